@@ -1,0 +1,43 @@
+"""Limit spectra of sample covariance matrices, and the statistics built on them."""
+
+import importlib as _importlib
+import typing as _typing
+
+__version__ = "1.0.0"
+
+if _typing.TYPE_CHECKING:
+    from ._checks import AccuracyWarning as AccuracyWarning
+    from ._esd import ESD as ESD
+    from ._fpa import FPAResult as FPAResult
+    from ._fpa import fpa as fpa
+    from ._psd import PSD as PSD
+    from ._solve import spectrode as spectrode
+    from ._solve import spectrode_grid as spectrode_grid
+    from ._solve import support as support
+
+# Names load on first use, so that importing the package, or asking the command for help, does not
+# wait for Numba.
+_HOMES = {
+    "AccuracyWarning": "_checks",
+    "ESD": "_esd",
+    "FPAResult": "_fpa",
+    "PSD": "_psd",
+    "fpa": "_fpa",
+    "spectrode": "_solve",
+    "spectrode_grid": "_solve",
+    "support": "_solve",
+}
+# A star import must work without scikit-learn.
+__all__ = [name for name in _HOMES if name != "NonlinearShrinkage"]
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = getattr(_importlib.import_module(f".{_HOMES[name]}", __name__), name)
+    globals()[name] = value
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_HOMES})

@@ -1,0 +1,163 @@
+"""Drive the kernels through one solve: allocate for them, call them in slices, judge the result."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from . import _limits
+from ._kernels import field as fields
+from ._kernels import layout, march, support, tree
+from ._kernels.assemble import assemble
+from ._kernels.basics import Complexes, Floats
+from ._kernels.field import Field
+from ._kernels.gather import GAUSS
+from ._kernels.layout import Table
+from ._psd import PSD
+
+DEFAULT_TOL = 1e-10
+TREE_FROM = 200  # atoms; below this, summing them all is faster than choosing among them
+_LEAF = 48  # a leaf holds half this many atoms or more, which is more than its proxies
+# Panels get no cheaper above the first, and below the second only rounding noise is refined.
+_LOOSEST, _TIGHTEST = 1e-4, 1e-14
+# Work for one call into a kernel, during which Ctrl-C goes unnoticed: a few tenths of a second.
+_SCAN_SLICE = 32_768
+_MARCH_SLICE = 4096
+_NO_PROXIES = np.empty((0, tree.PROXIES + 1))
+
+
+class Solution(NamedTuple):
+    """All that an ESD needs. Pickles store these fields."""
+
+    table: Table
+    edges: Floats
+    masses: Floats
+    at_zero: float
+    error: float
+
+
+def make_field(psd: PSD, gamma: float) -> Field:
+    """Lay out a spectrum for the kernels, with scratch space of its own."""
+    (t, w), boxes = psd._positive(), psd._boxes
+    least, largest = (float(t[0]), float(t[-1])) if t.size else (math.inf, 0.0)
+    room = t.size + 1
+    if boxes.size:
+        ends = boxes[:, :2]
+        least, largest = min(least, float(ends[ends > 0].min())), max(largest, float(ends.max()))
+        # A uniform component takes about 13 pieces for each decade of zoom.
+        room += GAUSS * (10_000 + 200 * len(boxes))
+    top = largest * (1 + math.sqrt(gamma)) ** 2
+    if least < _limits.SMALLEST or top > _limits.LARGEST:
+        raise ValueError(
+            f"psd spans [{least}, {largest}], and with gamma = {gamma} its ESD would leave the "
+            f"range {_limits.SMALLEST} to {_limits.LARGEST}: rescale it"
+        )
+    depth = ((t.size - 1) // _LEAF).bit_length() if t.size >= TREE_FROM else 0
+    field = Field(
+        t,
+        w,
+        boxes,
+        gamma,
+        psd._excess(gamma),
+        top,
+        depth,
+        np.zeros((2 << depth, tree.PROXIES + 1)) if depth else _NO_PROXIES,
+        np.zeros(tree.SCRATCH_SHAPE),
+        np.empty((fields.NEAR_ROWS, room)),
+        np.zeros(fields.STATE_SIZE),
+    )
+    if depth and t.size >= tree.DIRECT_BUILD:
+        tree.build_crown(field)
+    return field
+
+
+def _blocks(field: Field) -> support.Blocks:
+    """Merge overlapping components."""
+    t, w = field.t, field.w
+    if field.boxes.size == 0:
+        return support.Blocks(t, t, w, w, w)
+    a, b, weight = field.boxes.T
+    # From a distance d outside an end e, the nearest min(d, (b - a)/2) of the component lies
+    # within 2 d and above e/2. That alone makes phi >= 1 inside the reach that this grip gives.
+    steep = (weight * (end / (b - a)) / 16 for end in (a, b))
+    low_grip, high_grip = (np.minimum(field.gamma * value**2, weight / 32) for value in steep)
+    low, high, low_grip, high_grip, mass = (
+        np.concatenate(pair) for pair in [(t, a), (t, b), (w, low_grip), (w, high_grip), (w, weight)]
+    )
+    by_low, by_high = np.lexsort((-low_grip, low)), np.lexsort((high_grip, high))
+    starts = np.flatnonzero(np.concatenate([[True], low[by_low][1:] > high[by_high][:-1]]))
+    first, last = by_low[starts], by_high[np.append(starts[1:], low.size) - 1]
+    mass = np.add.reduceat(mass[by_low], starts)
+    return support.Blocks(low[first], high[last], low_grip[first], high_grip[last], mass)
+
+
+def _failure(psd: PSD, gamma: float, part: str) -> ValueError:
+    return ValueError(
+        f"psd = {psd!r} with gamma = {gamma} is beyond double precision: its {part} could not be "
+        "computed. Remove components of negligible weight, or rescale it"
+    )
+
+
+def find_edges(psd: PSD, field: Field) -> tuple[Floats, support.Blocks]:
+    """Return the table of edges, two rows for each interval, and the blocks that it refers to."""
+    blocks = _blocks(field)
+    size, rows, step = blocks.low.size, 0, _SCAN_SLICE // (1 + len(field.boxes))
+    edges = np.empty((2 * min(size, _limits.INTERVALS) + 2, support.EDGE_COLUMNS))
+    for first in range(0, size + 1 if size else 0, step):
+        rows = support.scan(field, blocks, edges, first, min(first + step, size + 1), rows)
+        if rows < 0:
+            raise _failure(psd, field.gamma, "support")
+        if rows > 2 * _limits.INTERVALS:
+            raise ValueError(
+                f"psd with gamma = {field.gamma} has more separate intervals than the limit of "
+                f"{_limits.INTERVALS:,}"
+            )
+    return edges[:rows].copy(), blocks
+
+
+def _march(field: Field, edges: Floats, tol: float, keep: bool) -> tuple[Floats, Complexes]:
+    """Return the panels in marching order, and with `keep` the roots at their nodes."""
+    cursor = np.zeros(march.CURSOR_SIZE)
+    longest = max(_MARCH_SLICE // (1 + len(field.boxes)), 4)
+    size = min(24 + 4 * len(edges), longest)
+    all_panels, all_roots, total = [], [], 0
+    while True:  # each round adds panels, and their number is limited
+        panels = np.empty((size, layout.COLUMNS))
+        roots = np.empty((size, layout.ORDER), np.complex128)
+        count = march.march(field, edges, tol, cursor, panels, roots)
+        all_panels.append(panels[:count])
+        all_roots.append(roots[: count if keep else 0].copy())
+        total += count
+        _limits.require(total, _limits.PANELS, "the number of panels that psd needs")
+        if cursor[march.NEXT_HALF] == len(edges):
+            return np.concatenate(all_panels), np.concatenate(all_roots)
+        size = min(4 * size, longest)
+
+
+def solve(
+    psd: PSD, gamma: float, tol: float, *, keep_roots: bool = False
+) -> tuple[Solution, Complexes, str]:
+    """Solve for the ESD.
+
+    Return it, ``u - base`` at every node if asked to keep it, and what to warn of, if anything.
+    """
+    field = make_field(psd, gamma)
+    edges, blocks = find_edges(psd, field)
+    panels, roots = _march(field, edges, min(max(tol, _TIGHTEST), _LOOSEST), keep_roots)
+    table = Table(panels, np.empty((3, len(panels) + 1)))
+    masses = np.empty(len(edges) // 2)
+    if masses.size == 0:
+        table.bounds[:, 0] = 0.0, 1.0, 0.0
+        return Solution(table, edges, masses, 1.0, 0.0), roots, ""
+    continuous = 1 / gamma if field.excess > 0 else 0.0
+    at_zero = (gamma - 1) / gamma if field.excess > 0 else psd._zero_weight()
+    error, miss = assemble(table, roots, edges, blocks.mass, at_zero, continuous, masses)
+    if error == math.inf:
+        raise _failure(psd, gamma, "density")
+    trouble = ""
+    if not (error <= tol and miss <= tol):
+        trouble = (
+            f"the ESD of {psd!r} with gamma = {gamma} missed tol = {tol:.1e}: its CDF is good to "
+            f"{error:.1e}, and the mass of each interval integrates to {miss:.1e} of its exact value"
+        )
+    return Solution(table, edges, masses, at_zero, error), roots, trouble

@@ -1,0 +1,48 @@
+"""Array types, Chebyshev and Gauss rules on [0, 1], and small complex helpers."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .jit import inner
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Ints = NDArray[np.int64]
+
+EPS = float(np.finfo(np.float64).eps)
+
+
+def chebyshev_rule(size: int) -> tuple[Floats, Floats]:
+    """Return ascending first-kind nodes on [0, 1], and the map from values to coefficients."""
+    angle = np.pi * (np.arange(size) + 0.5) / size
+    degree = np.arange(size)[:, None]
+    # Reducing the multiple of the angle in integers keeps high degrees exact to rounding.
+    turns = degree * (2 * np.arange(size) + 1) % (4 * size)
+    to_series = (-1.0) ** degree * np.cos(np.pi * turns / (2 * size)) * (2 / size)
+    to_series[0] /= 2
+    return np.sin(angle / 2) ** 2, to_series
+
+
+def gauss_rule(size: int) -> tuple[Floats, Floats]:
+    """Return Gauss-Legendre nodes and weights on [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(size)
+    return (nodes + 1) / 2, weights / 2
+
+
+@inner
+def magnitude(z: complex) -> float:
+    """Return |Re z| + |Im z|: a norm that is cheap and cannot overflow early."""
+    return abs(z.real) + abs(z.imag)
+
+
+@inner
+def times(z: complex, factor: float) -> complex:
+    """Multiply by a real number, without promoting it to complex."""
+    return complex(z.real * factor, z.imag * factor)
+
+
+@inner
+def reciprocal(z: complex) -> complex:
+    """Return 1/z for z of moderate size. Zero gives NaN, where Numba's division would raise."""
+    factor = 1.0 / (z.real * z.real + z.imag * z.imag)
+    return complex(z.real * factor, -z.imag * factor)

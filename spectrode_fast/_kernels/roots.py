@@ -1,0 +1,69 @@
+"""Solve z(u) = target for the one root that belongs to the Stieltjes transform.
+
+That root has Im u >= 0 and Re z'(u) >= 0. Every other root lies below the axis, or on it with
+z' < 0, so a root certifies itself, however it was found.
+"""
+
+import math
+
+from .basics import EPS, magnitude, reciprocal, times
+from .field import BASE_SLOPE, Field
+from .jit import inner
+from .silverstein import evaluate
+
+# (delta, 1/z'(u), the rounding noise in Im u, whether the root is certified)
+Root = tuple[complex, complex, float, bool]
+
+_NEWTON_STEPS = 12
+_DESCENT_STEPS = 2000  # enough to come down through the whole range of doubles
+
+
+@inner
+def project(field: Field, delta: complex, target: complex, last_step: float) -> Root:
+    """Run Newton's method from `delta`, for a `target` measured from z(base), Im target >= 0.
+
+    It stops after a step below ``last_step * Im u``. No singularity is much closer than Im u, so
+    the error left is about ``last_step**2 * Im u``.
+    """
+    previous = math.inf
+    for attempt in range(_NEWTON_STEPS):
+        bend, slope, size = evaluate(field, delta)
+        inverse = reciprocal(slope)
+        step = (target - delta * (field.state[BASE_SLOPE] + bend)) * inverse
+        delta += step
+        moved, y = magnitude(step), abs(delta.imag)
+        floor = 16 * EPS * (size * magnitude(inverse) + magnitude(delta))
+        if moved <= max(last_step * y, floor):
+            noise = EPS * (size * abs(inverse.imag) + min(size, y) * magnitude(inverse))
+            certified = delta.imag > -floor and slope.real > -0.5 * magnitude(slope)
+            return delta, inverse, noise, certified
+        if not moved < previous and attempt > 1:
+            break
+        previous = moved
+    return delta, 0j, 0.0, False
+
+
+@inner
+def descend(field: Field, target: complex, last_step: float) -> Root:
+    """Find the root with no starting guess, by coming down to `target` from far above.
+
+    u(z) is one-to-one and analytic in the upper half-plane, so a short enough step always works.
+    """
+    height = max(magnitude(target), 4.0 * field.top)
+    delta = target + complex(0.0, height)
+    shrink, goal = 0.25, height
+    for _ in range(_DESCENT_STEPS):
+        root = project(field, delta, target + complex(0.0, goal), 1e-3 if goal > 0 else last_step)
+        if root[3] and goal == 0:
+            return root
+        if root[3]:
+            delta, height = root[0], goal
+            shrink = max(shrink * 0.25, 1e-3)
+            close = magnitude(times(root[1], height)) < 0.1 * magnitude(delta)
+            goal = 0.0 if close or height < target.imag else height * shrink
+        else:
+            shrink = math.sqrt(shrink) if goal > 0 else shrink
+            if shrink > 0.99:
+                break
+            goal = height * shrink
+    return complex(math.nan, math.nan), 0j, 0.0, False
