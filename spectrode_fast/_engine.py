@@ -1,5 +1,6 @@
 """Drive the kernels through one solve: allocate for them, call them in slices, judge the result."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from ._kernels import layout, march, support, tree
 from ._kernels.assemble import assemble
 from ._kernels.basics import Complexes, Floats
 from ._kernels.field import Field
-from ._kernels.gather import GAUSS
+from ._kernels.gather import GAUSS, gather
 from ._kernels.layout import Table
 from ._psd import PSD
 
@@ -34,6 +35,14 @@ class Solution(NamedTuple):
     masses: Floats
     at_zero: float
     error: float
+
+
+@functools.cache
+def _addresses(with_tree: bool) -> tuple[int, int]:
+    row, rows = np.empty(0), np.empty((0, 0))
+    example = Field(row, row, rows, 0.0, 0.0, 0.0, 0, rows, rows, rows, row, 0, 0)
+    build = tree.build_node.address(example, 0, 0, 0) if with_tree else 0
+    return gather.address(example, 0.0, 0.0), build
 
 
 def make_field(psd: PSD, gamma: float) -> Field:
@@ -65,6 +74,7 @@ def make_field(psd: PSD, gamma: float) -> Field:
         np.zeros(tree.SCRATCH_SHAPE),
         np.empty((fields.NEAR_ROWS, room)),
         np.zeros(fields.STATE_SIZE),
+        *_addresses(depth > 0),
     )
     if depth and t.size >= tree.DIRECT_BUILD:
         tree.build_crown(field)

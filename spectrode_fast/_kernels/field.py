@@ -44,6 +44,8 @@ class Field(NamedTuple):
     scratch: Floats
     near: Floats  # the flat list that the sums run over
     state: Floats
+    gather_address: int  # of the compiled `gather`
+    build_address: int  # of the compiled `build_node`, if there is a tree
 
 
 @inner

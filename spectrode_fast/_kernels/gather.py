@@ -25,7 +25,7 @@ from .field import (
     WEIGHT,
     Field,
 )
-from .jit import inner
+from .jit import inner, separate
 from .tree import PROXIES, PROXY_NODES, READY, build_node, span
 
 GAUSS = 12
@@ -60,7 +60,7 @@ def _add_atoms(field: Field, x: float, y: float) -> int:
                 state[RADIUS] = min(state[RADIUS], away - width)
         if far:
             if field.proxies[node, READY] == 0:
-                build_node(field, node, first, last)
+                build_node(field.build_address, (field, node, first, last))
             for i in range(PROXIES):
                 k = np.uint64(count + i)
                 step = width * PROXY_NODES[i]
@@ -162,7 +162,7 @@ def _add_box(near: Floats, state: Floats, count: int, a: float, b: float, weight
     return count
 
 
-@inner
+@separate
 def gather(field: Field, x: float, y: float) -> None:
     """Rebuild the near list round ``delta = x + iy``. On failure its sums come out NaN."""
     near, state, boxes = field.near, field.state, field.boxes
@@ -187,7 +187,9 @@ def gather(field: Field, x: float, y: float) -> None:
 
 
 @inner
-def is_stale(state: Floats, x: float, y: float) -> bool:
-    """Tell whether ``delta = x + iy``, y >= 0, has left the disc where the near list holds."""
+def focus(field: Field, x: float, y: float) -> None:
+    """Make the near list hold at ``delta = x + iy``, y >= 0."""
+    state = field.state
     moved = distance(abs(x - state[CENTRE_X]), abs(y - state[CENTRE_Y]))
-    return not 1.083 * moved <= state[RADIUS]
+    if not 1.083 * moved <= state[RADIUS]:
+        gather(field.gather_address, (field, x, y))

@@ -1,13 +1,18 @@
-"""The compiler flags and the cache policy."""
+"""The compiler flags and the cache policy. Every use of Numba's internals is in this file."""
 
+import contextlib
 import hashlib
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.cpu import CPUTargetOptions
-from numba.extending import register_jitable
+from numba.core.runtime import rtsys
+from numba.extending import intrinsic, overload, register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -17,6 +22,15 @@ _FLAGS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 # tuple on every call would cost more than a short pass over the atoms.
 if hasattr(CPUTargetOptions, "_nrt"):
     _FLAGS["_nrt"] = False
+_FLAGS["no_cfunc_wrapper"] = True
+
+# A child forked while another thread compiles would inherit a lock that nobody releases.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=global_compiler_lock.acquire,
+        after_in_parent=global_compiler_lock.release,
+        after_in_child=global_compiler_lock.release,
+    )
 
 
 def _source_digest() -> str:
@@ -29,15 +43,38 @@ def _source_digest() -> str:
 _DIGEST = _source_digest()
 
 
-def kernel(function: F) -> F:
-    """Make an entry point: compiled on first call, cached on disk, and free of the GIL."""
+class _Cache(FunctionCache):
+    """Numba's disk cache, made quick to read and unable to fail a call."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # Numba would first import its whole compiler, and scipy.linalg, which takes longer than
+        # importing Numba did. Finished machine code needs only the runtime.
+        rtsys.initialize(target_context)
+        try:
+            return self._load_overload(sig, target_context)
+        except Exception:  # damaged or unreadable: compile instead
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(Exception):  # a full disk, say
+            super().save_overload(sig, data)
+
+
+def _cached(function: F, **options: bool) -> F:
     # Numba names cache files after the function and watches only that function's own file.
     # With the digest in the name, an edit to any kernel file retires every cached kernel.
     function.__qualname__ = f"{function.__name__}_{_DIGEST}"
-    try:
-        return cast(F, numba.njit(cache=True, nogil=True, **_FLAGS)(function))
-    except (RuntimeError, OSError):  # nowhere to write a cache
-        return cast(F, numba.njit(nogil=True, **_FLAGS)(function))
+    compiled = numba.njit(**options, **_FLAGS)(function)
+    with contextlib.suppress(RuntimeError, OSError):  # nowhere to write a cache
+        compiled._cache = _Cache(function)
+    return cast(F, compiled)
+
+
+def kernel(function: F) -> F:
+    """Make an entry point: compiled on first call, cached on disk, and free of the GIL."""
+    return _cached(function, nogil=True)
 
 
 def inner(function: F) -> F:
@@ -52,3 +89,45 @@ def reduction(function: F) -> F:
     factors, so anything delicate belongs in an `inner` function that the loop calls.
     """
     return cast(F, register_jitable(**_FLAGS | {"fastmath": {"contract", "reassoc"}})(function))
+
+
+@intrinsic
+def _call(typing_context: Any, address: Any, arguments: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        convention, kinds = context.call_conv, tuple(arguments)
+        pointer = convention.get_function_type(numba.none, kinds).as_pointer()
+        unpacked = [builder.extract_value(values[1], i) for i in range(len(kinds))]
+        callee = builder.inttoptr(values[0], pointer)
+        convention.call_function(builder, callee, numba.none, kinds, unpacked)
+        return context.get_dummy_value()
+
+    return numba.none(address, arguments), generate
+
+
+def separate(function: Callable[..., None]) -> Any:
+    """Make a function that is compiled once and that kernels call by its address.
+
+    Numba optimises a callee anew inside every function above it. For a large function under a
+    deep stack of callers, that is most of the compile time. ``f.address(*example)`` compiles `f`,
+    and a kernel then calls ``f(address, arguments)`` with exactly the example's types.
+    """
+    compiled: Any = _cached(function, no_cpython_wrapper=True)
+
+    def call(address: int, arguments: tuple[Any, ...]) -> None:
+        function(*arguments)
+
+    @overload(call, jit_options=_FLAGS, strict=False)
+    def _(address: Any, arguments: Any) -> Any:
+        return lambda address, arguments: _call(address, arguments)
+
+    def address(*example: Any) -> int:
+        if compiled is function:  # NUMBA_DISABLE_JIT
+            return 0
+        signature = tuple(numba.typeof(value) for value in example)
+        with global_compiler_lock:
+            compiled.compile(signature)
+            result = compiled.overloads[signature]
+            return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
+
+    call.address = address  # type: ignore[attr-defined]
+    return call

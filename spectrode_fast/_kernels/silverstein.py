@@ -11,7 +11,7 @@ With b at an edge, z'(b) = 0, and the distance from that edge comes out to full 
 
 from .basics import Floats, magnitude, times
 from .field import ANCHOR, BASE_SLOPE, COUNT, ORIGIN, POSITION, STRENGTH, VALUE, WEIGHT, Field
-from .gather import gather, is_stale
+from .gather import focus
 from .jit import inner, reduction
 
 Sums = tuple[float, float, float, float, float]
@@ -48,8 +48,7 @@ def complex_sums(near: Floats, count: int, x: float, y2: float, scale: float) ->
 def evaluate(field: Field, delta: complex) -> tuple[complex, complex, float]:
     """Return ``delta G``, z'(u), and the size of the terms that sum to z(u) - z(base)."""
     state = field.state
-    if is_stale(state, delta.real, abs(delta.imag)):
-        gather(field, delta.real, abs(delta.imag))
+    focus(field, delta.real, abs(delta.imag))
     # Lengths are in units of |delta|, so no scale of the spectrum overflows.
     length = magnitude(delta)
     scale = 1.0 / length
@@ -95,8 +94,7 @@ def evaluate_real(field: Field, offset: float) -> Sums:
     where it has no cancellation either.
     """
     state, gamma = field.state, field.gamma
-    if is_stale(state, offset, 0.0):
-        gather(field, offset, 0.0)
+    focus(field, offset, 0.0)
     s0, s1, s2, s3, s4 = _real_sums(
         field.near, int(state[COUNT]), offset - state[ORIGIN], state[ANCHOR] + offset
     )

@@ -102,6 +102,12 @@ def _lowest_edge(field: Field, blocks: Blocks, edge: Floats) -> bool:
 
 
 @inner
+def _highest_edge(field: Field, blocks: Blocks, edge: Floats) -> bool:
+    high = blocks.high[-1]
+    return _climb(field, high, high * math.sqrt(field.gamma * blocks.high_grip[-1]), math.inf, edge)
+
+
+@inner
 def _find_gap(field: Field, blocks: Blocks, i: int, below: Floats, above: Floats) -> bool:
     """Look for a gap between blocks i - 1 and i, and fill in its two edges."""
     left, right = blocks.high[i - 1], blocks.low[i]
@@ -133,9 +139,7 @@ def scan(field: Field, blocks: Blocks, edges: Floats, first: int, last: int, row
                 return -1
             edges[0, BLOCK], rows = 0.0, 1
         elif i == size:
-            high = blocks.high[size - 1]
-            reach = high * math.sqrt(field.gamma * blocks.high_grip[size - 1])
-            if not _climb(field, high, reach, math.inf, edges[rows]):
+            if not _highest_edge(field, blocks, edges[rows]):
                 return -1
             edges[rows, BLOCK] = size
             edges[rows, X] = max(edges[rows, X], edges[rows - 1, X])

@@ -9,7 +9,7 @@ import numpy as np
 
 from .basics import Floats, chebyshev_rule
 from .field import Field
-from .jit import inner, kernel, reduction
+from .jit import inner, kernel, reduction, separate
 
 # One width away, Chebyshev interpolation converges as 5.83^-n: 5e-16 for n = 20.
 PROXIES = 20
@@ -64,7 +64,7 @@ def _store(proxies: Floats, node: int, scratch: Floats, low: float, high: float)
         scratch[3, k] = 0.0
 
 
-@inner
+@separate
 def build_node(field: Field, node: int, first: int, last: int) -> None:
     """Compute a node's proxies from its atoms."""
     t, w, scratch = field.t, field.w, field.scratch
@@ -89,7 +89,7 @@ def build_crown(field: Field) -> None:
         bottom += 1
     for node in range(1 << bottom, 2 << bottom):
         first, last = span(t.size, node, bottom)
-        build_node(field, node, first, last)
+        build_node(field.build_address, (field, node, first, last))
     for level in range(bottom - 1, -1, -1):
         for node in range(1 << level, 2 << level):
             first, last = span(t.size, node, level)
