@@ -110,8 +110,9 @@ def _sample(
         guess = rk4_step(field, delta, rate, middle, end, ahead - s)
         root = project(field, guess, target, last_step)
         if j > 1 and not insist:
-            strayed = magnitude(root[0] - guess) - 1e3 * EPS * magnitude(delta)
-            if not (root[3] and strayed < 0.02 * magnitude(root[0] - delta) + 1e3 * root[2]):
+            rounding = 1e3 * EPS * (magnitude(delta) + ahead * ahead * magnitude(root[1]))
+            allowed = 0.02 * magnitude(root[0] - delta) + rounding + 1e3 * root[2]
+            if not (root[3] and magnitude(root[0] - guess) < allowed):
                 return j, rate, noise
         elif not (root[3] and root[0].imag > 0):
             root = descend(field, target, last_step)
@@ -181,7 +182,9 @@ def _next_panel(
             excess = tail / max(tol * least, 8.0 * noise)
             change = min(max(0.9 * excess ** (-1.0 / 12), 0.2), 3.0) if excess > 0 else 3.0
             if insist or not excess > 1:
-                cursor[_TRIAL] = length * (2.0 if insist else max(change, 1.0))
+                # A tail that is only noise says nothing of the length, which must not stay short.
+                blind = insist or tail <= 8.0 * noise
+                cursor[_TRIAL] = length * max(change, 2.0 if blind else 1.0)
                 break
             length *= min(change, 0.7)
         cursor[REJECTED] += 1

@@ -25,19 +25,26 @@ def project(field: Field, delta: complex, target: complex, last_step: float) -> 
     It stops after a step below ``last_step * Im u``. No singularity is much closer than Im u, so
     the error left is about ``last_step**2 * Im u``.
     """
-    previous = math.inf
+    previous, settled = math.inf, 0
     for attempt in range(_NEWTON_STEPS):
         bend, slope, size = evaluate(field, delta)
         inverse = reciprocal(slope)
-        step = (target - delta * (field.state[BASE_SLOPE] + bend)) * inverse
+        miss = target - delta * (field.state[BASE_SLOPE] + bend)
+        # Over a uniform component Im u can lie far below the rounding of Re u. Once Re u has
+        # settled, the rounding left in its equation must not leak into Im u.
+        step = (complex(0.0, miss.imag) if settled else miss) * inverse
         delta += step
+        if delta.imag < 0 and target.imag == 0:
+            delta, inverse = delta.conjugate(), inverse.conjugate()
         moved, y = magnitude(step), abs(delta.imag)
         floor = 16 * EPS * (size * magnitude(inverse) + magnitude(delta))
-        if moved <= max(last_step * y, floor):
+        if (abs(step.imag) if settled else moved) <= last_step * y or settled == 3:
             noise = EPS * (size * abs(inverse.imag) + min(size, y) * magnitude(inverse))
             certified = delta.imag > -floor and slope.real > -0.5 * magnitude(slope)
-            return delta, inverse, noise, certified
-        if not moved < previous and attempt > 1:
+            return delta, inverse, noise, certified and moved <= max(last_step * y, floor)
+        if settled or moved <= floor:
+            settled += 1
+        elif not moved < previous and attempt > 1:
             break
         previous = moved
     return delta, 0j, 0.0, False
