@@ -10,6 +10,17 @@ if _typing.TYPE_CHECKING:
     from ._esd import ESD as ESD
     from ._fpa import FPAResult as FPAResult
     from ._fpa import fpa as fpa
+    from ._inference.contours import contour_integral as contour_integral
+    from ._inference.hypotheses import SignificanceResult as SignificanceResult
+    from ._inference.hypotheses import identity_test as identity_test
+    from ._inference.hypotheses import lss_test as lss_test
+    from ._inference.hypotheses import sphericity_test as sphericity_test
+    from ._inference.lss import lss_cov as lss_cov
+    from ._inference.lss import lss_mean as lss_mean
+    from ._inference.spikes import spike_estimate as spike_estimate
+    from ._inference.spikes import spike_location as spike_location
+    from ._inference.spikes import spike_overlap as spike_overlap
+    from ._inference.spikes import spike_threshold as spike_threshold
     from ._psd import PSD as PSD
     from ._solve import spectrode as spectrode
     from ._solve import spectrode_grid as spectrode_grid
@@ -22,9 +33,20 @@ _HOMES = {
     "ESD": "_esd",
     "FPAResult": "_fpa",
     "PSD": "_psd",
+    "SignificanceResult": "_inference.hypotheses",
+    "contour_integral": "_inference.contours",
     "fpa": "_fpa",
+    "identity_test": "_inference.hypotheses",
+    "lss_cov": "_inference.lss",
+    "lss_mean": "_inference.lss",
+    "lss_test": "_inference.hypotheses",
     "spectrode": "_solve",
     "spectrode_grid": "_solve",
+    "sphericity_test": "_inference.hypotheses",
+    "spike_estimate": "_inference.spikes",
+    "spike_location": "_inference.spikes",
+    "spike_overlap": "_inference.spikes",
+    "spike_threshold": "_inference.spikes",
     "support": "_solve",
 }
 # A star import must work without scikit-learn.

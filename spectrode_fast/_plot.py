@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from ._esd import ESD
 
-_WIDE = 300  # a logarithmic axis is used when the top edge is this many times the median
+_HEADROOM = 1.25  # for the legend
 _POINTS = 20_000  # in all intervals together; more than a figure has pixels
 
 
@@ -27,9 +27,8 @@ def is_wide(esd: "ESD") -> bool:
     """Say whether a linear axis would squeeze much of the mass into a few pixels."""
     if len(esd.intervals) == 0:
         return False
-    top = esd.intervals[-1, 1]
-    # A hard edge puts a quarter of the mass below 0.04 top, and still reads well.
-    return bool(top > _WIDE * _positive_quantile(esd, 0.25) or top > 50 * _positive_quantile(esd, 0.5))
+    quartile, median = _positive_quantile(esd, 0.25), _positive_quantile(esd, 0.5)
+    return bool(esd.intervals[-1, 1] > min(300 * quartile, 50 * median))
 
 
 def _curves(esd: "ESD", wide: bool) -> tuple[Floats, Floats]:
@@ -39,7 +38,7 @@ def _curves(esd: "ESD", wide: bool) -> tuple[Floats, Floats]:
     x = esd.grid(points)[0].reshape(count, points)
     if not wide:
         return x, esd.pdf(x)
-    floor = max(esd.intervals[0, 0], min(_positive_quantile(esd, 1e-3), x[0, -1] / 10))
+    floor = max(esd.intervals[0, 0], min(_positive_quantile(esd, 1e-3), x[0, -1]) / 30)
     x = np.maximum(x, floor)
     x = np.sort(np.hstack([x, np.geomspace(x[:, 0], x[:, -1], points, axis=1)]), axis=1)
     return x, esd.pdf(x) * x * math.log(10)
@@ -69,7 +68,7 @@ def plot_esd(esd: "ESD", ax: "Axes | None", sample: ArrayLike | None) -> "Axes":
         pyplot = _checks.optional("matplotlib.pyplot", "matplotlib", "plot", "plotting")
         ax = pyplot.subplots(layout="constrained")[1]
     wide = ax.get_xscale() == "log" or (is_wide(esd) and not ax.has_data())
-    top = ax.get_ylim()[1] / 1.1 if ax.has_data() else 0.0
+    top = ax.get_ylim()[1] / _HEADROOM if ax.has_data() else 0.0
     if wide:
         ax.set_xscale("log")
     if sample is not None:
@@ -79,7 +78,9 @@ def plot_esd(esd: "ESD", ax: "Axes | None", sample: ArrayLike | None) -> "Axes":
         x, height = _curves(esd, wide)
         gaps = np.full((len(x), 1), np.nan)  # Matplotlib lifts the pen at NaN
         x, height = (np.hstack([rows, gaps]).ravel()[:-1] for rows in (x, height))
-        style["color"] = ax.plot(x, height, label=f"limit, γ = {esd.gamma:.4g}")[0].get_color()
+        thickness = 1.5 if len(esd.intervals) < 30 else 0.6
+        (line,) = ax.plot(x, height, linewidth=thickness, label=f"limit, γ = {esd.gamma:.4g}")
+        style["color"] = line.get_color()
         # Near gamma = 1 the density soars over a sliver at 0, which would flatten all the rest.
         peak, bulk = np.nanmax(height), height[x >= _positive_quantile(esd, 0.1)]
         soars = not wide and esd.intervals[0, 0] < 0.01 * _positive_quantile(esd, 0.5)
@@ -88,8 +89,8 @@ def plot_esd(esd: "ESD", ax: "Axes | None", sample: ArrayLike | None) -> "Axes":
         place = ax.transAxes if wide else ax.get_xaxis_transform()
         label = f"mass at zero: {esd.mass_at_zero:.4g}"
         style |= {"marker": "^", "markevery": [1], "linewidth": 2.5, "clip_on": False}
-        ax.plot([0, 0], [0, 0.95], transform=place, label=label, **style)
-    ax.set_ylim(0, 1.1 * top if top > 0 else 1)
+        ax.plot([0, 0], [0, 0.9], transform=place, label=label, **style)
+    ax.set_ylim(0, _HEADROOM * top if top > 0 else 1)
     ax.set_xlabel("eigenvalue")
     ax.set_ylabel("mass per decade" if wide else "density")
     ax.legend(loc="upper right", frameon=False)

@@ -1,0 +1,1 @@
+"""Contour integrals, limit theorems for linear spectral statistics, tests and spikes."""
