@@ -8,6 +8,13 @@ __version__ = "1.0.0"
 if _typing.TYPE_CHECKING:
     from ._checks import AccuracyWarning as AccuracyWarning
     from ._esd import ESD as ESD
+    from ._estimation.batch import spectrode_many as spectrode_many
+    from ._estimation.estimator import NonlinearShrinkage as NonlinearShrinkage
+    from ._estimation.inverse import SpectrumFit as SpectrumFit
+    from ._estimation.inverse import estimate_spectrum as estimate_spectrum
+    from ._estimation.quest import quest as quest
+    from ._estimation.quest import quest_jacobian as quest_jacobian
+    from ._estimation.shrinkage import shrink_covariance as shrink_covariance
     from ._fpa import FPAResult as FPAResult
     from ._fpa import fpa as fpa
     from ._inference.contours import contour_integral as contour_integral
@@ -32,16 +39,23 @@ _HOMES = {
     "AccuracyWarning": "_checks",
     "ESD": "_esd",
     "FPAResult": "_fpa",
+    "NonlinearShrinkage": "_estimation.estimator",
     "PSD": "_psd",
     "SignificanceResult": "_inference.hypotheses",
+    "SpectrumFit": "_estimation.inverse",
     "contour_integral": "_inference.contours",
+    "estimate_spectrum": "_estimation.inverse",
     "fpa": "_fpa",
     "identity_test": "_inference.hypotheses",
     "lss_cov": "_inference.lss",
     "lss_mean": "_inference.lss",
     "lss_test": "_inference.hypotheses",
+    "quest": "_estimation.quest",
+    "quest_jacobian": "_estimation.quest",
+    "shrink_covariance": "_estimation.shrinkage",
     "spectrode": "_solve",
     "spectrode_grid": "_solve",
+    "spectrode_many": "_estimation.batch",
     "sphericity_test": "_inference.hypotheses",
     "spike_estimate": "_inference.spikes",
     "spike_location": "_inference.spikes",

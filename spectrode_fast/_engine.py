@@ -25,6 +25,7 @@ _LOOSEST, _TIGHTEST = 1e-4, 1e-14
 _SCAN_SLICE = 32_768
 _MARCH_SLICE = 4096
 _NO_PROXIES = np.empty((0, tree.PROXIES + 1))
+_NO_ROOTS = np.empty((0, layout.ORDER), np.complex128)
 
 
 class Solution(NamedTuple):
@@ -125,22 +126,25 @@ def find_edges(psd: PSD, field: Field) -> tuple[Floats, support.Blocks]:
     return edges[:rows].copy(), blocks
 
 
-def _march(field: Field, edges: Floats, tol: float, keep: bool) -> tuple[Floats, Complexes]:
+def _march(
+    field: Field, edges: Floats, tol: float, cautious: bool, keep: bool
+) -> tuple[Floats, Complexes]:
     """Return the panels in marching order, and with `keep` the roots at their nodes."""
     cursor = np.zeros(march.CURSOR_SIZE)
-    longest = max(_MARCH_SLICE // (1 + len(field.boxes)), 4)
-    size = min(24 + 4 * len(edges), longest)
+    cursor[march.CAUTIOUS] = cautious
+    longest = max(_MARCH_SLICE // (1 + 8 * len(field.boxes)), 4)
+    size = min(24 + 8 * len(edges), longest)
     all_panels, all_roots, total = [], [], 0
     while True:  # each round adds panels, and their number is limited
         panels = np.empty((size, layout.COLUMNS))
         roots = np.empty((size, layout.ORDER), np.complex128)
         count = march.march(field, edges, tol, cursor, panels, roots)
         all_panels.append(panels[:count])
-        all_roots.append(roots[: count if keep else 0].copy())
+        all_roots.append(roots[:count] if keep else _NO_ROOTS)
         total += count
         _limits.require(total, _limits.PANELS, "the number of panels that psd needs")
         if cursor[march.NEXT_HALF] == len(edges):
-            return np.concatenate(all_panels), np.concatenate(all_roots)
+            return np.concatenate(all_panels), np.concatenate(all_roots) if keep else _NO_ROOTS
         size = min(4 * size, longest)
 
 
@@ -153,21 +157,27 @@ def solve(
     """
     field = make_field(psd, gamma)
     edges, blocks = find_edges(psd, field)
-    panels, roots = _march(field, edges, min(max(tol, _TIGHTEST), _LOOSEST), keep_roots)
-    table = Table(panels, np.empty((3, len(panels) + 1)))
     masses = np.empty(len(edges) // 2)
     if masses.size == 0:
-        table.bounds[:, 0] = 0.0, 1.0, 0.0
-        return Solution(table, edges, masses, 1.0, 0.0), roots, ""
+        table = Table(np.empty((0, layout.COLUMNS)), np.array([[0.0], [1.0], [0.0]]))
+        return Solution(table, edges, masses, 1.0, 0.0), _NO_ROOTS, ""
     continuous = 1 / gamma if field.excess > 0 else 0.0
     at_zero = (gamma - 1) / gamma if field.excess > 0 else psd._zero_weight()
-    error, miss = assemble(table, roots, edges, blocks.mass, at_zero, continuous, masses)
+    aim = min(max(tol, _TIGHTEST), _LOOSEST)
+    # A faint atom can raise a peak so narrow that it falls between two nodes. Its mass is then
+    # missed, and the second, cautious march slows down at every atom.
+    for cautious in False, True:
+        panels, roots = _march(field, edges, aim, cautious, keep_roots)
+        table = Table(panels, np.empty((3, len(panels) + 1)))
+        error, miss = assemble(table, roots, edges, blocks.mass, at_zero, continuous, masses)
+        if miss <= max(0.1 * aim, 1e-13):
+            break
     if error == math.inf:
         raise _failure(psd, gamma, "density")
     trouble = ""
     if not (error <= tol and miss <= tol):
         trouble = (
             f"the ESD of {psd!r} with gamma = {gamma} missed tol = {tol:.1e}: its CDF is good to "
-            f"{error:.1e}, and the mass of each interval integrates to {miss:.1e} of its exact value"
+            f"{error:.1e}, and the mass of each interval to {miss:.1e} of its exact value"
         )
     return Solution(table, edges, masses, at_zero, error), roots, trouble

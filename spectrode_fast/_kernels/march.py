@@ -39,7 +39,8 @@ _TRIAL = 2  # the length to try next
 _END = 3
 _NODE = 4  # s at the last node, then delta and d(delta)/ds there, as real and imaginary parts
 REJECTED = 9
-CURSOR_SIZE = 10
+CAUTIOUS = 10  # set by the caller: no step may be longer than its distance from a component
+CURSOR_SIZE = 11
 
 _MAX_TRIALS = 200  # for one panel; each failure shortens it by 20% or more
 _SHORTEST = 256 * EPS  # relative to s: the nodes of a shorter panel would coincide
@@ -90,6 +91,22 @@ def _begin_half(field: Field, edges: Floats, half: int, cursor: Floats) -> None:
 
 
 @inner
+def _clearance(field: Field, delta: complex) -> float:
+    """Return about how far u is from the nearest atom, or end of a uniform component."""
+    t, anchor, x = field.t, field.state[ANCHOR], field.state[OFFSET] + delta.real
+    low, high, nearest = -1, t.size, math.inf
+    while high - low > 1:
+        middle = (low + high) >> 1
+        away = (t[middle] - anchor) - x
+        low, high = (middle, high) if away < 0 else (low, middle)
+        nearest = min(nearest, abs(away))
+    for i in range(field.boxes.shape[0]):
+        for end in range(2):
+            nearest = min(nearest, abs((field.boxes[i, end] - anchor) - x))
+    return max(nearest, delta.imag)
+
+
+@inner
 def _sample(
     field: Field, cursor: Floats, panel: Floats, roots: Complexes, last_step: float, insist: bool
 ) -> tuple[int, complex, float]:
@@ -116,6 +133,9 @@ def _sample(
                 return j, rate, noise
         elif not (root[3] and root[0].imag > 0):
             root = descend(field, target, last_step)
+        cautious = cursor[CAUTIOUS] != 0 and not insist
+        if cautious and magnitude(root[0] - delta) > _clearance(field, root[0]):
+            return j, rate, noise
         s, delta, rate = ahead, root[0], end * root[1]
         roots[j] = delta
 

@@ -14,7 +14,8 @@ from .silverstein import evaluate
 # (delta, 1/z'(u), the rounding noise in Im u, whether the root is certified)
 Root = tuple[complex, complex, float, bool]
 
-_NEWTON_STEPS = 12
+_NEWTON_STEPS = 16
+_SETTLED_STEPS = 6  # each brings Im u down by up to sixteen digits
 _DESCENT_STEPS = 2000  # enough to come down through the whole range of doubles
 
 
@@ -33,12 +34,13 @@ def project(field: Field, delta: complex, target: complex, last_step: float) -> 
         # Over a uniform component Im u can lie far below the rounding of Re u. Once Re u has
         # settled, the rounding left in its equation must not leak into Im u.
         step = (complex(0.0, miss.imag) if settled else miss) * inverse
-        delta += step
+        cancelled = delta.imag + step.imag == 0 and field.boxes.size > 0
+        delta += step - complex(0.0, EPS * step.imag if cancelled else 0.0)
         if delta.imag < 0 and target.imag == 0:
             delta, inverse = delta.conjugate(), inverse.conjugate()
         moved, y = magnitude(step), abs(delta.imag)
         floor = 16 * EPS * (size * magnitude(inverse) + magnitude(delta))
-        if (abs(step.imag) if settled else moved) <= last_step * y or settled == 3:
+        if (abs(step.imag) if settled else moved) <= last_step * y or settled == _SETTLED_STEPS:
             noise = EPS * (size * abs(inverse.imag) + min(size, y) * magnitude(inverse))
             certified = delta.imag > -floor and slope.real > -0.5 * magnitude(slope)
             return delta, inverse, noise, certified and moved <= max(last_step * y, floor)

@@ -1,0 +1,1 @@
+"""Many solves at once, QuEST and its inverse, and covariance shrinkage."""

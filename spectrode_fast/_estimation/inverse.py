@@ -1,0 +1,196 @@
+"""Estimate the population spectrum by inverting QuEST, and shrink the sample eigenvalues by it.
+
+The misfit is ``sum(weight * (r - 1 - log r))`` with ``r = sample / quest(tau)``, which no change
+of scale alters. Since ``quest(tau) = A tau`` with A positive, multiplying each tau by its
+A-weighted mean of r descends it and keeps tau positive. Nesterov's momentum, on log tau, cuts the
+number of such steps to about its square root.
+"""
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks, _psd
+from .._checks import AccuracyWarning, Floats
+from .._esd import ESD
+from .._kernels import bins
+from .quest import SLOPES, Effort, quest, solve_bins
+
+MAX_ITER = 1000
+_ROUGH = Effort(1e-5, (2, 8), True)  # far finer than the noise in a sample
+# The fit has converged when this many steps have together gained less than this share of the
+# misfit, which by then is sampling noise. Going on would only fit that noise.
+_WINDOW, _GAIN = 10, 0.02
+_EXACT = 1e-4  # a gain that is negligible even without noise, in units of 1/n
+_NEGLIGIBLE = 1e-100  # beside the largest eigenvalue; squares of such ratios must not underflow
+
+
+@_checks.public
+class SpectrumFit(NamedTuple):
+    """What `estimate_spectrum` returns.
+
+    Attributes
+    ----------
+    population : ndarray of shape (p,)
+        The estimated population eigenvalues, ascending.
+    shrunk : ndarray of shape (p,)
+        The best eigenvalue, for Frobenius loss, to put with each sample eigenvector, in ascending
+        order of the sample eigenvalues.
+    esd : ESD
+        The limit spectrum of `population`.
+    converged : bool
+    iterations : int
+    """
+
+    population: Floats
+    shrunk: Floats
+    esd: ESD
+    converged: bool
+    iterations: int
+
+
+def _ranks(count: int, p: int, n: float) -> Floats:
+    """Return how many spacings lie between 0 and each positive eigenvalue, roughly.
+
+    Near p = n the lowest eigenvalues have relative noise of about 2 over this.
+    """
+    return np.arange(1, count + 1) + abs(n - p) / 2
+
+
+def _start(sample: Floats, p: int, n: float, weights: Floats) -> Floats:
+    """Return a first log tau: the positive sample eigenvalues over those of white noise."""
+    count = sample.size
+    white = np.log(quest(np.ones(p), n)[-count:])
+    ratios = np.log(sample) - white
+    # The fit could not undo a start that followed the noise of the lowest few.
+    rises = np.diff(ratios)
+    rises *= np.where(rises * _ranks(count, p, n)[:-1] < 20, weights[:-1], 1.0)
+    ratios[:-1] = ratios[-1] - np.cumsum(rises[::-1])[::-1]
+    # Tied values would never part, so a slight slope is added.
+    places = (np.arange(p) + 0.5) / p
+    start = np.interp(places, (np.arange(count) + 0.5) / count, np.sort(ratios))
+    start += 0.2 * min(math.sqrt(p / n), 1.0) * places
+    return start + math.log(sample.sum() / np.exp(start).sum())
+
+
+def _step(log_tau: Floats, sample: Floats, n: float, weights: Floats) -> tuple[float, Floats, Floats]:
+    """Return the misfit, the step in log tau, and the direction of steepest descent."""
+    tau, count = np.exp(log_tau), sample.size
+    binned = solve_bins(tau, n, _ROUGH)
+    expected = binned.mean(binned.nodes[bins.POINT])[-count:]
+    ratios = sample / expected
+    factors, sums = np.zeros((2, tau.size)), np.zeros((2, tau.size))
+    factors[:, -count:] = weights * ratios / expected, weights / expected
+    for first, last in binned.slices():
+        bins.add_products(binned.nodes, first, last, tau, factors, sums)
+    misfit = float(weights @ (ratios - 1 - np.log(ratios)))
+    return misfit, np.log(sums[0] / sums[1]), tau * (sums[0] - sums[1])
+
+
+def _descend(
+    sample: Floats, p: int, n: float, max_iter: int, report: Callable[[], object] | None
+) -> tuple[Floats, bool, int]:
+    """Fit p positive values to the positive sample eigenvalues, which number min(p, n)."""
+    weights = np.minimum(_ranks(sample.size, p, n) / max(sample.size / 10, 6), 1.0) ** 2
+    point = previous = best = _start(sample, p, n, weights)
+    records, run = [math.inf], 0
+    for iteration in range(1, max_iter + 1):
+        misfit, step, downhill = _step(point, sample, n, weights)
+        if misfit < records[-1]:
+            best = point
+        records.append(min(records[-1], misfit))
+        if report:
+            report()
+        gain = records[max(iteration - _WINDOW, 0)] - records[-1]
+        if gain <= _GAIN * records[-1] + _EXACT / n:
+            return np.exp(best), True, iteration
+        stepped = point + step
+        run = run + 1 if downhill @ (stepped - previous) > 0 else 0
+        momentum = np.clip(max(run - 1, 0) / (run + 2) * (stepped - previous), -1, 1)
+        point, previous = stepped + momentum, stepped
+    return np.exp(best), False, max_iter
+
+
+def fit_spectrum(
+    sample: Floats, n: float, max_iter: int = MAX_ITER, report: Callable[[], object] | None = None
+) -> SpectrumFit:
+    """Fit ascending eigenvalues, of which at most n are positive. Call `report` at each step."""
+    p, largest = sample.size, sample[-1] or 1.0
+    positive = sample[sample > _NEGLIGIBLE * largest] / largest
+    rank = positive.size
+    if p >= n > rank >= max(min(0.8 * n, n - 2), 1):
+        # A population of rank just under n would be a coincidence: some samples were dependent.
+        n = rank
+    population, converged, iterations = np.zeros(p), True, 0
+    if rank:
+        size = p if rank >= n else rank
+        tau, converged, iterations = _descend(positive, size, n, max_iter, report)
+        population[-size:] = np.sort(tau) * (positive.sum() / tau.sum()) * largest
+
+    binned = solve_bins(population, n, SLOPES)
+    esd = ESD._wrap(binned.psd, p / n, SLOPES.tol, binned.solution)
+    _, _, x, anchor, offset, height = binned.nodes
+    modulus = np.hypot(anchor + offset, height)
+    shrunk = binned.mean(modulus * (modulus / x))
+    if p > n and rank >= n:
+        null_space = 1 / (esd.companion_stieltjes(0.0).real * (p - n) / n)
+        shrunk += null_space * np.clip(p - n - np.arange(p), 0, 1)
+    if binned.trouble:
+        warnings.warn(binned.trouble, AccuracyWarning, stacklevel=3)
+    if not converged:
+        message = f"the population spectrum had not converged after {iterations} iterations"
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    return SpectrumFit(population, shrunk, esd, converged, iterations)
+
+
+def estimate_spectrum(
+    sample_eigenvalues: ArrayLike, n: float, *, max_iter: int = MAX_ITER
+) -> SpectrumFit:
+    """Estimate the population eigenvalues, and the best shrinkage of the sample's.
+
+    Both results keep the sample's trace. The fit is deterministic.
+
+    Parameters
+    ----------
+    sample_eigenvalues : array_like of shape (p,)
+        All p of them, in any order, with the zeros if p > n. Further zeros are taken as zeros of
+        the population, unless the rank is just under n, when it is taken as n.
+    n : float
+        The effective sample size: one less than the number of samples if they were centred.
+    max_iter : int
+        The most steps to take.
+
+    Returns
+    -------
+    SpectrumFit
+
+    Warns
+    -----
+    AccuracyWarning
+        If the fit has not converged.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((400, 200)) * np.repeat([1, 3], 100)
+    >>> fit = sf.estimate_spectrum(np.linalg.eigvalsh(X.T @ X / 400), 400)
+    >>> fit.population[[50, 150]].round(), fit.converged
+    (array([1., 9.]), True)
+    """
+    sample = _psd.eigenvalues("sample_eigenvalues", sample_eigenvalues, ascending=True)
+    n, max_iter = _checks.positive_number("n", n), _checks.whole_number("max_iter", max_iter, 1)
+    if sample.size == 0:
+        raise ValueError("sample_eigenvalues is empty")
+    if sample.size >= n:
+        eps = _psd.precision(np.asarray(sample_eigenvalues))
+        rounding = sample[: sample.size - math.ceil(n)].max(initial=0.0)
+        if rounding > math.sqrt(eps) * sample[-1]:
+            raise ValueError(
+                f"sample_eigenvalues has more than n = {n:g} positive values, which no sample "
+                f"covariance has: the next largest is {rounding:.6g}"
+            )
+        sample[sample <= max(2 * rounding, 2 * eps * sample[-1] * (rounding > 0))] = 0.0
+    return fit_spectrum(sample, n, max_iter)

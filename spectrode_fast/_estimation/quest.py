@@ -1,0 +1,152 @@
+"""QuEST: the sample eigenvalues that p population eigenvalues lead one to expect."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _checks, _engine, _limits
+from .._checks import AccuracyWarning, Floats
+from .._engine import Solution
+from .._kernels import bins, layout
+from .._psd import PSD, as_psd, eigenvalues
+
+_SLICE = 200_000_000  # terms in one call into a kernel, during which Ctrl-C goes unnoticed
+_NO_SERIES = np.empty((0, 2 * layout.ORDER))
+
+
+class Effort(NamedTuple):
+    """How finely to solve, and to integrate over the bins."""
+
+    tol: float
+    density: tuple[int, int]  # see `place_nodes`
+    with_u: bool
+
+
+_VALUES = Effort(1e-9, (4, 30), False)
+SLOPES = Effort(1e-10, (10, 30), True)  # u can run half way round an atom within one bin
+
+
+class Binned(NamedTuple):
+    """An ESD, with a quadrature rule whose weights sum to 1 on each bin that it fills."""
+
+    psd: PSD
+    solution: Solution
+    nodes: Floats
+    bins: NDArray[np.intp]  # of each node
+    p: int
+    trouble: str
+
+    def mean(self, values: Floats) -> Floats:
+        """Average over each bin a function given at the nodes, which is 0 at the mass at zero."""
+        sums = np.bincount(self.bins, self.nodes[bins.WEIGHT] * values, self.p)
+        return np.asarray(sums, dtype=np.float64)
+
+    def slices(self) -> Iterator[tuple[int, int]]:
+        """Yield ranges of nodes that are short enough for one call into a kernel."""
+        step = max(_SLICE // self.p, 1)
+        for first in range(0, self.bins.size, step):
+            yield first, min(first + step, self.bins.size)
+
+
+def solve_bins(tau: Floats, n: float, effort: Effort) -> Binned:
+    """Solve for checked eigenvalues, and lay nodes on the bins."""
+    p, psd = tau.size, as_psd(tau, "tau")
+    solution, roots, trouble = _engine.solve(psd, p / n, effort.tol, keep_roots=effort.with_u)
+    panels, series = solution.table.panels, _NO_SERIES
+    if effort.with_u:
+        roots /= panels[:, [layout.START]] + panels[:, [layout.LENGTH]] * layout.NODES
+        series = np.hstack([roots.real @ layout.TO_SERIES.T, roots.imag @ layout.TO_SERIES.T])
+    filled = min(float(np.count_nonzero(tau)), n)
+    first_bins = np.full(solution.masses.size + 1, p, dtype=np.int64)
+    first_bins[:-1] -= np.rint(p * np.cumsum(solution.masses[::-1])[::-1]).astype(np.int64)
+    first_bins[0] = p - math.ceil(filled)
+
+    least, extra = effort.density
+    nodes = np.empty((bins.ROWS, least * p + (least + extra) * len(panels)))
+    count = bins.place_nodes(
+        solution.table, solution.edges, series, first_bins, effort.density, nodes
+    )
+    nodes = np.ascontiguousarray(nodes[: bins.ROWS if effort.with_u else bins.ANCHOR, :count])
+    index = nodes[bins.BIN].astype(np.intp)
+    totals = np.bincount(index, nodes[bins.WEIGHT], p)
+    if filled % 1:
+        totals[first_bins[0]] /= filled % 1
+    nodes[bins.WEIGHT] /= totals[index]
+    return Binned(psd, solution, nodes, index, p, trouble)
+
+
+def _checked(tau: Any, n: Any) -> tuple[Floats, float]:
+    values = eigenvalues("tau", tau)
+    if values.size == 0:
+        raise ValueError("tau is empty")
+    return values, _checks.positive_number("n", n)
+
+
+def quest(tau: ArrayLike, n: float) -> Floats:
+    """Return the ESD's quantile function, averaged over p bins of equal mass.
+
+    This is Ledoit and Wolf's QuEST function. It sums to ``sum(tau)``.
+
+    Parameters
+    ----------
+    tau : array_like of shape (p,)
+        Population eigenvalues, in any order. Ties and zeros are allowed.
+    n : float
+        The effective sample size: one less than the number of samples if they were centred.
+
+    Returns
+    -------
+    ndarray of shape (p,)
+        Ascending.
+
+    Examples
+    --------
+    >>> sf.quest([1, 1, 1, 1], n=2).round(4)
+    array([0.    , 0.    , 0.8218, 3.1782])
+    """
+    binned = solve_bins(*_checked(tau, n), _VALUES)
+    if binned.trouble:
+        warnings.warn(binned.trouble, AccuracyWarning, stacklevel=2)
+    return np.maximum.accumulate(binned.mean(binned.nodes[bins.POINT]))
+
+
+def quest_jacobian(tau: ArrayLike, n: float) -> Floats:
+    """Return the derivatives of `quest`: entry (i, j) is ``d quest[i] / d tau[j]``.
+
+    Where ``tau[j]`` is 0, it is the derivative from above.
+
+    Parameters
+    ----------
+    tau : array_like of shape (p,)
+    n : float
+        As for `quest`.
+
+    Returns
+    -------
+    ndarray of shape (p, p)
+        With columns in the order of `tau`.
+
+    Examples
+    --------
+    >>> tau = np.array([5.0, 1.0, 2.0])
+    >>> np.allclose(sf.quest_jacobian(tau, 10) @ tau, sf.quest(tau, 10))
+    True
+    """
+    tau, n = _checked(tau, n)
+    _limits.require(tau.size, _limits.JACOBIAN_SIDE, "the length of tau, for a Jacobian")
+    binned = solve_bins(tau, n, SLOPES)
+    if binned.trouble:
+        warnings.warn(binned.trouble, AccuracyWarning, stacklevel=2)
+    jacobian = np.zeros((tau.size, tau.size))
+    for first, last in binned.slices():
+        bins.add_rows(binned.nodes, first, last, tau, jacobian)
+    jacobian /= n
+    rank = np.count_nonzero(tau)
+    if rank < min(tau.size, n):
+        # A zero that starts to grow takes the highest of the empty bins.
+        jacobian[tau.size - rank - 1, tau == 0] = 1 - rank / n
+    return jacobian
