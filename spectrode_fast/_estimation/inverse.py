@@ -53,60 +53,70 @@ class SpectrumFit(NamedTuple):
     iterations: int
 
 
-def _ranks(count: int, p: int, n: float) -> Floats:
-    """Return how many spacings lie between 0 and each positive eigenvalue, roughly.
+class _Target(NamedTuple):
+    """The positive sample eigenvalues, which number min(p, n), and how far to trust each."""
 
-    Near p = n the lowest eigenvalues have relative noise of about 2 over this.
-    """
-    return np.arange(1, count + 1) + abs(n - p) / 2
+    sample: Floats
+    p: int
+    n: float
+    noise: Floats  # relative; near p = n it is of order 1 for the lowest few
+    weights: Floats  # about the inverse of the variance, up to a factor
 
 
-def _start(sample: Floats, p: int, n: float, weights: Floats) -> Floats:
-    """Return a first log tau: the positive sample eigenvalues over those of white noise."""
-    count = sample.size
-    white = np.log(quest(np.ones(p), n)[-count:])
-    ratios = np.log(sample) - white
+def _target(sample: Floats, p: int, n: float) -> _Target:
+    # By the zeros of Bessel's functions, this many spacings lie between 0 and each eigenvalue.
+    ranks = np.arange(1, sample.size + 1) + abs(n - p) / 2
+    weights = np.minimum(ranks / max(sample.size / 2, 6), 1.0) ** 2
+    return _Target(sample, p, n, 2 / ranks, weights)
+
+
+def _start(target: _Target) -> Floats:
+    """Return a first log tau: the sample eigenvalues over those of white noise."""
+    sample, p, n, noise, _ = target
+    ratios = np.log(sample / quest(np.ones(p), n)[-sample.size :])
     # The fit could not undo a start that followed the noise of the lowest few.
     rises = np.diff(ratios)
-    rises *= np.where(rises * _ranks(count, p, n)[:-1] < 20, weights[:-1], 1.0)
+    rises /= np.where(rises < 10 * noise[:-1], 1 + (10 * noise[:-1]) ** 2, 1.0)
     ratios[:-1] = ratios[-1] - np.cumsum(rises[::-1])[::-1]
     # Tied values would never part, so a slight slope is added.
     places = (np.arange(p) + 0.5) / p
-    start = np.interp(places, (np.arange(count) + 0.5) / count, np.sort(ratios))
+    start = np.interp(places, (np.arange(sample.size) + 0.5) / sample.size, np.sort(ratios))
     start += 0.2 * min(math.sqrt(p / n), 1.0) * places
     return start + math.log(sample.sum() / np.exp(start).sum())
 
 
-def _step(log_tau: Floats, sample: Floats, n: float, weights: Floats) -> tuple[float, Floats, Floats]:
+def _step(log_tau: Floats, target: _Target) -> tuple[float, Floats, Floats]:
     """Return the misfit, the step in log tau, and the direction of steepest descent."""
-    tau, count = np.exp(log_tau), sample.size
+    sample, p, n, noise, weights = target
+    tau = np.exp(log_tau)
     binned = solve_bins(tau, n, _ROUGH)
-    expected = binned.mean(binned.nodes[bins.POINT])[-count:]
-    ratios = sample / expected
-    factors, sums = np.zeros((2, tau.size)), np.zeros((2, tau.size))
-    factors[:, -count:] = weights * ratios / expected, weights / expected
+    expected = binned.mean(binned.nodes[bins.POINT])[-sample.size :]
+    # Without `soft`, a lowest eigenvalue that is tiny by chance would drag one tau down after it.
+    ratios, soft = sample / expected, (4 * noise) ** 2
+    misfit = float(weights @ (ratios - 1 - (1 + soft) * np.log((ratios + soft) / (1 + soft))))
+    pull = weights * ratios / (ratios + soft) / expected
+    factors, sums = np.zeros((2, p)), np.zeros((2, p))
+    factors[:, -sample.size :] = pull * ratios, pull
     for first, last in binned.slices():
         bins.add_products(binned.nodes, first, last, tau, factors, sums)
-    misfit = float(weights @ (ratios - 1 - np.log(ratios)))
     return misfit, np.log(sums[0] / sums[1]), tau * (sums[0] - sums[1])
 
 
 def _descend(
-    sample: Floats, p: int, n: float, max_iter: int, report: Callable[[], object] | None
+    target: _Target, max_iter: int, report: Callable[[], object] | None
 ) -> tuple[Floats, bool, int]:
-    """Fit p positive values to the positive sample eigenvalues, which number min(p, n)."""
-    weights = np.minimum(_ranks(sample.size, p, n) / max(sample.size / 10, 6), 1.0) ** 2
-    point = previous = best = _start(sample, p, n, weights)
+    """Return the best tau found, whether the descent converged, and its number of steps."""
+    point = previous = best = _start(target)
     records, run = [math.inf], 0
     for iteration in range(1, max_iter + 1):
-        misfit, step, downhill = _step(point, sample, n, weights)
+        misfit, step, downhill = _step(point, target)
         if misfit < records[-1]:
             best = point
         records.append(min(records[-1], misfit))
         if report:
             report()
         gain = records[max(iteration - _WINDOW, 0)] - records[-1]
-        if gain <= _GAIN * records[-1] + _EXACT / n:
+        if gain <= _GAIN * records[-1] + _EXACT / target.n:
             return np.exp(best), True, iteration
         stepped = point + step
         run = run + 1 if downhill @ (stepped - previous) > 0 else 0
@@ -128,7 +138,7 @@ def fit_spectrum(
     population, converged, iterations = np.zeros(p), True, 0
     if rank:
         size = p if rank >= n else rank
-        tau, converged, iterations = _descend(positive, size, n, max_iter, report)
+        tau, converged, iterations = _descend(_target(positive, size, n), max_iter, report)
         population[-size:] = np.sort(tau) * (positive.sum() / tau.sum()) * largest
 
     binned = solve_bins(population, n, SLOPES)
