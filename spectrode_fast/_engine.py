@@ -46,30 +46,40 @@ def _addresses(with_tree: bool) -> tuple[int, int]:
     return gather.address(example, 0.0, 0.0), build
 
 
-def make_field(psd: PSD, gamma: float) -> Field:
-    """Lay out a spectrum for the kernels, with scratch space of its own."""
-    (t, w), boxes = psd._positive(), psd._boxes
+def upper_bound(psd: PSD, gamma: float) -> float:
+    """Return a bound on the support, or refuse a spectrum that is out of range."""
+    t = psd._positive()[0]
     least, largest = (float(t[0]), float(t[-1])) if t.size else (math.inf, 0.0)
-    room = t.size + 1
-    if boxes.size:
-        ends = boxes[:, :2]
+    if psd._boxes.size:
+        ends = psd._boxes[:, :2]
         least, largest = min(least, float(ends[ends > 0].min())), max(largest, float(ends.max()))
-        # A uniform component takes about 13 pieces for each decade of zoom.
-        room += GAUSS * (10_000 + 200 * len(boxes))
     top = largest * (1 + math.sqrt(gamma)) ** 2
     if least < _limits.SMALLEST or top > _limits.LARGEST:
         raise ValueError(
             f"psd spans [{least}, {largest}], and with gamma = {gamma} its ESD would leave the "
             f"range {_limits.SMALLEST} to {_limits.LARGEST}: rescale it"
         )
-    depth = ((t.size - 1) // _LEAF).bit_length() if t.size >= TREE_FROM else 0
+    return top
+
+
+def tree_depth(atoms: int) -> int:
+    """Return the depth of the cluster tree, or 0 for direct summation."""
+    return ((atoms - 1) // _LEAF).bit_length() if atoms >= TREE_FROM else 0
+
+
+def make_field(psd: PSD, gamma: float) -> Field:
+    """Lay out a spectrum for the kernels, with scratch space of its own."""
+    (t, w), boxes = psd._positive(), psd._boxes
+    # A uniform component takes about 13 pieces for each decade of zoom.
+    room = t.size + 1 + (GAUSS * (10_000 + 200 * len(boxes)) if boxes.size else 0)
+    depth = tree_depth(t.size)
     field = Field(
         t,
         w,
         boxes,
         gamma,
         psd._excess(gamma),
-        top,
+        upper_bound(psd, gamma),
         depth,
         np.zeros((2 << depth, tree.PROXIES + 1)) if depth else _NO_PROXIES,
         np.zeros(tree.SCRATCH_SHAPE),
@@ -148,6 +158,17 @@ def _march(
         size = min(4 * size, longest)
 
 
+def split_mass(psd: PSD, gamma: float, excess: float) -> tuple[float, float]:
+    """Return the mass at zero, and the cap that `assemble` puts on the rest."""
+    return ((gamma - 1) / gamma, 1 / gamma) if excess > 0 else (psd._zero_weight(), 0.0)
+
+
+def tolerances(tol: float) -> tuple[float, float]:
+    """Return what the march aims at, and the miss in mass that calls for a second march."""
+    aim = min(max(tol, _TIGHTEST), _LOOSEST)
+    return aim, max(0.1 * aim, 1e-13)
+
+
 def solve(
     psd: PSD, gamma: float, tol: float, *, keep_roots: bool = False
 ) -> tuple[Solution, Complexes, str]:
@@ -161,16 +182,15 @@ def solve(
     if masses.size == 0:
         table = Table(np.empty((0, layout.COLUMNS)), np.array([[0.0], [1.0], [0.0]]))
         return Solution(table, edges, masses, 1.0, 0.0), _NO_ROOTS, ""
-    continuous = 1 / gamma if field.excess > 0 else 0.0
-    at_zero = (gamma - 1) / gamma if field.excess > 0 else psd._zero_weight()
-    aim = min(max(tol, _TIGHTEST), _LOOSEST)
+    at_zero, continuous = split_mass(psd, gamma, field.excess)
+    aim, accepted = tolerances(tol)
     # A faint atom can raise a peak so narrow that it falls between two nodes. Its mass is then
     # missed, and the second, cautious march slows down at every atom.
     for cautious in False, True:
         panels, roots = _march(field, edges, aim, cautious, keep_roots)
         table = Table(panels, np.empty((3, len(panels) + 1)))
         error, miss = assemble(table, roots, edges, blocks.mass, at_zero, continuous, masses)
-        if miss <= max(0.1 * aim, 1e-13):
+        if miss <= accepted:
             break
     if error == math.inf:
         raise _failure(psd, gamma, "density")

@@ -14,9 +14,12 @@ from numpy.typing import ArrayLike
 
 from .. import _checks, _engine
 from .._checks import AccuracyWarning
+from .._engine import Solution
 from .._esd import ESD
 from .._psd import PSD, as_psd
+from .chunk import Chunk
 
+_CHUNK = 32  # rows
 _POLL = 0.1  # seconds between looks at the progress
 
 
@@ -46,36 +49,73 @@ def _pairs(psds: Any, gammas: Any) -> list[tuple[Any, float]]:
     return list(zip(rows, np.broadcast_to(ratios, len(rows)).tolist(), strict=True))
 
 
-def _run(job: Callable[[int], None], count: int, workers: int, bar: Any) -> None:
-    """Call `job` on each index, and raise the error of the lowest one that fails.
+class _Batch:
+    """The rows of one call, which threads take in chunks."""
 
-    This thread only waits, so it sees Ctrl-C at once.
-    """
-    indices, stop = itertools.count(), threading.Event()
-    errors: dict[int, Exception] = {}
-    done = [0] * workers
+    def __init__(self, pairs: list[tuple[Any, float]], tol: float, workers: int) -> None:
+        self.pairs, self.tol = pairs, tol
+        self.results: list[Any] = [None] * len(pairs)
+        self.troubles: dict[int, str] = {}
+        self.errors: dict[int, Exception] = {}
+        self.done = 0
+        self.end = len(pairs)  # no row from here on is started
+        self._size = min(max(len(pairs) // (8 * workers), 1), _CHUNK)
+        self._starts = itertools.count(0, self._size)
+        # NumPy drops the GIL for microseconds at a time. Two threads in Python at once would
+        # spend longer waking each other than working.
+        self._python = threading.Lock()
 
-    def work(worker: int) -> None:
-        while not stop.is_set() and (index := next(indices)) < count:
-            try:
-                job(index)
-            except Exception as error:
-                errors[index] = error
-                stop.set()
-            done[worker] += 1
+    def _attempt(self, row: int, function: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return function(*arguments)
+        except (TypeError, ValueError) as error:
+            kind = TypeError if isinstance(error, TypeError) else ValueError
+            self.errors[row], self.end = kind(f"row {row} of psds: {error}"), min(self.end, row)
 
+    def _keep(self, row: int, psd: PSD, solution: Solution) -> None:
+        self.results[row] = ESD._wrap(psd, self.pairs[row][1], self.tol, solution)
+        self.done += 1
+
+    def _solve_alone(self, row: int) -> None:
+        psd = as_psd(self.pairs[row][0])
+        solution, _, trouble = _engine.solve(psd, self.pairs[row][1], self.tol)
+        with self._python:
+            self._keep(row, psd, solution)
+        if trouble:
+            self.troubles[row] = trouble
+
+    def work(self) -> None:
+        """Solve chunks until none is left."""
+        while (first := next(self._starts)) < self.end:
+            rows = range(first, min(first + self._size, self.end))
+            with self._python:
+                chunk = Chunk(self.tol)
+                for row in rows:
+                    self._attempt(row, chunk.offer, row, *self.pairs[row])
+                chunk.pack()
+            chunk.solve()
+            with self._python:
+                for row, psd, solution in chunk.solutions():
+                    self._keep(row, psd, solution)
+            for row in rows:
+                if row < self.end and self.results[row] is None:
+                    self._attempt(row, self._solve_alone, row)
+
+
+def _run(batch: _Batch, workers: int, bar: Any) -> None:
+    """Work through a batch. This thread only waits, so it sees Ctrl-C at once."""
     pool = ThreadPoolExecutor(workers, thread_name_prefix="spectrode")
     try:
-        running = {pool.submit(work, worker) for worker in range(workers)}
+        running = {pool.submit(batch.work) for _ in range(workers)}
         while running:
-            running = wait(running, _POLL, FIRST_EXCEPTION).not_done
+            finished, running = wait(running, _POLL, FIRST_EXCEPTION)
+            for future in finished:
+                future.result()
             if bar is not None:
-                bar.update(sum(done) - bar.n)
+                bar.update(batch.done - bar.n)
     finally:
-        stop.set()
+        batch.end = 0
         pool.shutdown(wait=False)
-    if errors:
-        raise errors[min(errors)]
 
 
 def spectrode_many(
@@ -117,27 +157,16 @@ def spectrode_many(
         workers = _cores()
     workers = _checks.whole_number("workers", workers, 1)
     pairs = _pairs(psds, gammas)
-    results: list[Any] = [None] * len(pairs)
-    troubles: dict[int, str] = {}
-
-    def job(row: int) -> None:
-        spectrum, gamma = pairs[row]
-        try:
-            psd = as_psd(spectrum)
-            solution, _, trouble = _engine.solve(psd, gamma, tol)
-        except (TypeError, ValueError) as error:
-            kind = TypeError if isinstance(error, TypeError) else ValueError
-            raise kind(f"row {row} of psds: {error}") from None
-        results[row] = ESD._wrap(psd, gamma, tol, solution)
-        if trouble:
-            troubles[row] = trouble
-
+    workers = max(min(workers, len(pairs)), 1)
+    batch = _Batch(pairs, tol, workers)
     with ExitStack() as stack:
         bar = None
         if progress:
             tqdm = _checks.optional("tqdm.auto", "tqdm", "progress", "progress=True").tqdm
             bar = stack.enter_context(tqdm(total=len(pairs), unit="ESD"))
-        _run(job, len(pairs), max(min(workers, len(pairs)), 1), bar)
-    for row in sorted(troubles):
-        warnings.warn(f"row {row} of psds: {troubles[row]}", AccuracyWarning, stacklevel=2)
-    return results
+        _run(batch, workers, bar)
+    if batch.errors:
+        raise batch.errors[min(batch.errors)]
+    for row, trouble in sorted(batch.troubles.items()):
+        warnings.warn(f"row {row} of psds: {trouble}", AccuracyWarning, stacklevel=2)
+    return batch.results

@@ -3,11 +3,12 @@
 import contextlib
 import hashlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.cpu import CPUTargetOptions
@@ -91,43 +92,69 @@ def reduction(function: F) -> F:
     return cast(F, register_jitable(**_FLAGS | {"fastmath": {"contract", "reassoc"}})(function))
 
 
-@intrinsic
-def _call(typing_context: Any, address: Any, arguments: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        convention, kinds = context.call_conv, tuple(arguments)
-        pointer = convention.get_function_type(numba.none, kinds).as_pointer()
-        unpacked = [builder.extract_value(values[1], i) for i in range(len(kinds))]
-        callee = builder.inttoptr(values[0], pointer)
-        convention.call_function(builder, callee, numba.none, kinds, unpacked)
-        return context.get_dummy_value()
+def by_address(compiled: Any, returns: Any = numba.none) -> Any:
+    """Let kernels call a compiled function by its address, which runs the very same machine code.
 
-    return numba.none(address, arguments), generate
-
-
-def separate(function: Callable[..., None]) -> Any:
-    """Make a function that is compiled once and that kernels call by its address.
-
-    Numba optimises a callee anew inside every function above it. For a large function under a
-    deep stack of callers, that is most of the compile time. ``f.address(*example)`` compiles `f`,
-    and a kernel then calls ``f(address, arguments)`` with exactly the example's types.
+    ``f.address(*example)`` compiles it, and a kernel then calls ``f(address, arguments)`` with
+    exactly the example's types. `returns` is the Numba type of its result.
     """
-    compiled: Any = _cached(function, no_cpython_wrapper=True)
 
-    def call(address: int, arguments: tuple[Any, ...]) -> None:
-        function(*arguments)
+    @intrinsic
+    def jump(typing_context: Any, address: Any, arguments: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            convention, kinds = context.call_conv, tuple(arguments)
+            pointer = convention.get_function_type(returns, kinds).as_pointer()
+            unpacked = [builder.extract_value(values[1], i) for i in range(len(kinds))]
+            callee = builder.inttoptr(values[0], pointer)
+            return convention.call_function(builder, callee, returns, kinds, unpacked)[1]
+
+        return returns(address, arguments), generate
+
+    def call(address: int, arguments: tuple[Any, ...]) -> Any:
+        return getattr(compiled, "py_func", compiled)(*arguments)
 
     @overload(call, jit_options=_FLAGS, strict=False)
     def _(address: Any, arguments: Any) -> Any:
-        return lambda address, arguments: _call(address, arguments)
+        return lambda address, arguments: jump(address, arguments)
 
     def address(*example: Any) -> int:
-        if compiled is function:  # NUMBA_DISABLE_JIT
+        if not hasattr(compiled, "py_func"):  # NUMBA_DISABLE_JIT
             return 0
         signature = tuple(numba.typeof(value) for value in example)
         with global_compiler_lock:
             compiled.compile(signature)
             result = compiled.overloads[signature]
+            if result.signature.return_type != returns:
+                raise TypeError(f"{compiled} returns {result.signature.return_type}, not {returns}")
             return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
 
     call.address = address  # type: ignore[attr-defined]
     return call
+
+
+def separate(function: Callable[..., None]) -> Any:
+    """Make a function that is compiled once, and that kernels call `by_address`.
+
+    Numba optimises a callee anew inside every function above it. For a large function under a
+    deep stack of callers, that is most of the compile time.
+    """
+    return by_address(_cached(function, no_cpython_wrapper=True))
+
+
+@contextlib.contextmanager
+def on_compile(callback: Callable[[], None]) -> Iterator[None]:
+    """Call `callback` the first time that a kernel is compiled, not loaded from the cache."""
+
+    class Listener(event.Listener):
+        seen = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.seen:
+                self.seen = True
+                callback()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

@@ -32,7 +32,7 @@ from .roots import descend, project
 from .silverstein import evaluate
 from .support import CURVATURE, ROOT_ANCHOR, ROOT_OFFSET, X
 
-# Entries of the cursor, with which a march resumes in a fresh array of panels.
+# Entries of the cursor, with which a march resumes on the same field, in a fresh array of panels.
 NEXT_HALF = 0
 _REACHED = 1  # s at the end of the last panel; 0 before the first
 _TRIAL = 2  # the length to try next
@@ -220,16 +220,14 @@ def march(
     field: Field, edges: Floats, tol: float, cursor: Floats, panels: Floats, roots: Complexes
 ) -> int:
     """Fill `panels` and `roots` until they are full or the support is covered; return the count."""
-    count, based = 0, False
+    count = 0
     while count < panels.shape[0] and cursor[NEXT_HALF] < edges.shape[0]:
         half, first = int(cursor[NEXT_HALF]), cursor[_REACHED] == 0
         flat = edges[half, CURVATURE] == 0
-        if first or not based:
-            slope = -field.excess if flat else 0.0
-            set_base(field, edges[half, ROOT_ANCHOR], edges[half, ROOT_OFFSET], slope, True)
-            based = True
         power = 1.0
         if first:
+            slope = -field.excess if flat else 0.0
+            set_base(field, edges[half, ROOT_ANCHOR], edges[half, ROOT_OFFSET], slope, True)
             _begin_half(field, edges, half, cursor)
             # The density goes as s, except at 0: as 1/s when gamma = 1, or else as a constant.
             power = 3.0 if edges[half, X] > 0 else 1.0 if field.excess == 0 else 2.0
