@@ -14,6 +14,16 @@ def data_matrix(X: Any, *, allow_complex: bool = False) -> NDArray[Any]:
     return np.asarray(matrix, dtype=np.complex128 if matrix.dtype.kind == "c" else np.float64)
 
 
+def degrees_of_freedom(samples: int, assume_centered: bool, ddof: int | None) -> int:
+    """Return the effective sample size."""
+    lost = int(not assume_centered) if ddof is None else _checks.whole_number("ddof", ddof, 0)
+    if samples == 1:
+        raise ValueError("X has 1 sample, and a covariance needs at least 2: rows are samples")
+    if lost >= samples:
+        raise ValueError(f"ddof must be less than the {samples} samples, got {ddof}")
+    return samples - lost
+
+
 def centred(rows: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     """Return the rows less their mean, and that mean.
 

@@ -103,7 +103,8 @@ def _blocks(field: Field) -> support.Blocks:
     steep = (weight * (end / (b - a)) / 16 for end in (a, b))
     low_grip, high_grip = (np.minimum(field.gamma * value**2, weight / 32) for value in steep)
     low, high, low_grip, high_grip, mass = (
-        np.concatenate(pair) for pair in [(t, a), (t, b), (w, low_grip), (w, high_grip), (w, weight)]
+        np.concatenate(pair)
+        for pair in [(t, a), (t, b), (w, low_grip), (w, high_grip), (w, weight)]
     )
     by_low, by_high = np.lexsort((-low_grip, low)), np.lexsort((high_grip, high))
     starts = np.flatnonzero(np.concatenate([[True], low[by_low][1:] > high[by_high][:-1]]))

@@ -32,8 +32,8 @@ class ESD:
     Examples
     --------
     >>> esd = sf.spectrode([1], gamma=2)
-    >>> esd
-    <ESD: gamma=2, 1 interval in [0.171573, 5.82843], mass at zero 0.5, from <PSD: 1 atom in [1, 1]>>
+    >>> esd.mass_at_zero
+    0.5
     >>> esd.cdf([0, 1, 6]).round(6)
     array([0.5     , 0.659155, 1.      ])
     """

@@ -34,6 +34,7 @@ def _series(panels: Floats) -> Floats:
 
 def mass_rates(panels: Floats, xi: Floats) -> Floats:
     """Return d(mass)/d(xi) at the coordinates `xi`, laid out as for `positions`."""
+    values: NDArray[Any]
     if xi.ndim == 1:
         values = _series(panels) @ chebyshev.chebvander(2 * xi - 1, layout.ORDER - 1).T
     else:

@@ -77,7 +77,9 @@ class Chunk:
         """Run the kernel."""
         if self._members:
             aim = _engine.tolerances(self._tol)[0]
-            self._solved = kernel.solve_rows(self._field, self._rows, aim, self._space, _addresses())
+            self._solved = kernel.solve_rows(
+                self._field, self._rows, aim, self._space, _addresses()
+            )
 
     def solutions(self) -> Iterator[tuple[int, PSD, Solution]]:
         """Yield the rows that met the tolerance, each with arrays of its own."""

@@ -92,4 +92,5 @@ class NonlinearShrinkage(EmpiricalCovariance):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         _checks.stored_version(state, "NonlinearShrinkage", _STATE_VERSION)
-        vars(self).update(state["attributes"])
+        for name, value in state["attributes"].items():
+            setattr(self, name, value)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _checks, _data
+from .. import _data
 from .._checks import Floats
 from .._kernels.basics import EPS
 from .inverse import SpectrumFit, fit_spectrum
@@ -78,12 +78,7 @@ def shrink(
 ) -> Shrinkage:
     """Check the data, decompose it and fit its spectrum. Call `report` at each step."""
     rows = _data.data_matrix(X)
-    lost = int(not assume_centered) if ddof is None else _checks.whole_number("ddof", ddof, 0)
-    n = len(rows) - lost
-    if len(rows) == 1:
-        raise ValueError("X has 1 sample, and a covariance needs at least 2: rows are samples")
-    if n < 1:
-        raise ValueError(f"ddof must be less than the {len(rows)} samples of X, got {ddof}")
+    n = _data.degrees_of_freedom(len(rows), assume_centered, ddof)
     location = np.zeros(rows.shape[1])
     if not assume_centered:
         rows, location = _data.centred(rows)

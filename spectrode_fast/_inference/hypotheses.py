@@ -35,11 +35,11 @@ class _Sample(NamedTuple):
     kappa: float
 
 
-def _sample(X: ArrayLike, assume_centered: bool) -> _Sample:
+def _sample(X: ArrayLike, assume_centered: bool, ddof: int | None) -> _Sample:
     rows = _data.data_matrix(X, allow_complex=True)
-    n = len(rows) - (not assume_centered)
+    n = _data.degrees_of_freedom(len(rows), assume_centered, ddof)
     if n < 2:
-        raise ValueError(f"X has {len(rows)} sample(s), too few for a test")
+        raise ValueError(f"X has {len(rows)} samples and 1 degree of freedom, too few for a test")
     rows = rows if assume_centered else _data.centred(rows)[0]
     return _Sample(rows, n, 1.0 if rows.dtype.kind == "c" else 2.0)
 
@@ -55,7 +55,7 @@ def _beta(sample: _Sample, white: NDArray[Any], given: float | None) -> float:
     beta = np.mean(squares**2) / np.mean(squares) ** 2 - 1 - sample.kappa
     if sample.n < len(white):
         # Centring mixes each entry with the others, which brings it nearer to Gaussian.
-        beta *= len(white) ** 2 * sample.n / (sample.n**3 + 1)
+        beta *= len(white) ** 2 * (len(white) - 1) / ((len(white) - 1) ** 3 + 1)
     return max(float(beta), -sample.kappa)
 
 
@@ -95,6 +95,7 @@ def lss_test(
     *,
     covariance: ArrayLike | None = None,
     assume_centered: bool = False,
+    ddof: int | None = None,
     excess_kurtosis: float | None = None,
     alternative: str = "two-sided",
 ) -> SignificanceResult:
@@ -112,7 +113,9 @@ def lss_test(
     covariance : array_like, optional
         The null covariance, or its diagonal; the identity by default.
     assume_centered : bool
-        Whether the mean is known to be zero. Otherwise it is estimated, and n - 1 stands for n.
+        Whether the mean is known to be zero. Otherwise it is estimated and removed.
+    ddof : int, optional
+        The degrees of freedom lost; by default 1, or 0 with `assume_centered`.
     excess_kurtosis : float, optional
         Of the independent entries; 0 for Gaussian data. Estimated by default.
     alternative : {"two-sided", "greater", "less"}
@@ -131,7 +134,7 @@ def lss_test(
     True
     """
     _checks.choice("alternative", alternative, _ALTERNATIVES)
-    sample = _sample(X, assume_centered)
+    sample = _sample(X, assume_centered, ddof)
     p = sample.rows.shape[1]
     tau, vectors = _null_spectrum(covariance, p)
     if vectors is not None and vectors.dtype.kind == "c" and sample.kappa == 2:
@@ -177,6 +180,7 @@ def identity_test(
     *,
     method: str = "auto",
     assume_centered: bool = False,
+    ddof: int | None = None,
     excess_kurtosis: float | None = None,
 ) -> SignificanceResult:
     """Test that the population covariance is the identity.
@@ -190,6 +194,7 @@ def identity_test(
         "frobenius" is Ledoit and Wolf's ``tr (S - I)^2 - (tr S)^2 / n``, for any p. "auto" is the
         first where it exists.
     assume_centered : bool
+    ddof : int, optional
     excess_kurtosis : float, optional
         As for `lss_test`.
 
@@ -205,7 +210,7 @@ def identity_test(
     (True, False)
     """
     _checks.choice("method", method, ("auto", "lrt", "frobenius"))
-    sample = _sample(X, assume_centered)
+    sample = _sample(X, assume_centered, ddof)
     (_, n, kappa), p = sample, sample.rows.shape[1]
     beta, gamma = _beta(sample, sample.rows, excess_kurtosis), p / n
     if method == "frobenius" or (method == "auto" and p >= n):
@@ -226,7 +231,11 @@ def identity_test(
 
 
 def sphericity_test(
-    X: ArrayLike, *, assume_centered: bool = False, excess_kurtosis: float | None = None
+    X: ArrayLike,
+    *,
+    assume_centered: bool = False,
+    ddof: int | None = None,
+    excess_kurtosis: float | None = None,
 ) -> SignificanceResult:
     """Test that the population covariance is a multiple of the identity, for any p and n.
 
@@ -237,6 +246,7 @@ def sphericity_test(
     X : array_like of shape (n, p)
         Real or complex data, with two features or more.
     assume_centered : bool
+    ddof : int, optional
     excess_kurtosis : float, optional
         As for `lss_test`.
 
@@ -253,7 +263,7 @@ def sphericity_test(
     >>> sf.sphericity_test(X * np.linspace(1, 2, 200)).pvalue < 1e-3
     True
     """
-    sample = _sample(X, assume_centered)
+    sample = _sample(X, assume_centered, ddof)
     (_, n, kappa), p = sample, sample.rows.shape[1]
     if p < 2:
         raise ValueError("X has 1 feature, and sphericity needs at least 2")

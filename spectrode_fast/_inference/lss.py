@@ -135,8 +135,8 @@ def gaussian_limit(esd: ESD, functions: dict[str, Function], kappa: float, beta:
         before = math.inf
         while True:  # the nodes double, up to MOST_NODES
             nodes = _nodes(esd, loops, functions)
-            terms = (kappa - 1) * np.log(nodes.slope) + beta * (nodes.slope - 1)
-            terms = -0.5 * (nodes.weights * terms).real
+            integrand = (kappa - 1) * np.log(nodes.slope) + beta * (nodes.slope - 1)
+            terms = -0.5 * (nodes.weights * integrand).real
             mean, (cov, coarse) = terms.sum(axis=1), _covariances(nodes, kappa, beta)
             # With beta = -kappa the two parts of a variance can cancel, so one sets the scale.
             scale = np.diag(cov if beta > -0.9 * kappa else _covariances(nodes, kappa, 0.0)[0])

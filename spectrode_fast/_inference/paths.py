@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _checks
 from .._esd import ESD
@@ -17,8 +18,8 @@ _FORMS = "(centre, radius), (centre, half_width, half_height), or two functions 
 class Path(NamedTuple):
     """A closed curve z = c(tau) for tau in [0, 1], and its derivative."""
 
-    point: Callable[[Floats], Complexes]
-    rate: Callable[[Floats], Complexes]
+    point: Callable[[Floats], NDArray[Any]]
+    rate: Callable[[Floats], NDArray[Any]]
 
 
 def ellipse(centre: complex, width: float, height: float) -> Path:
@@ -94,7 +95,7 @@ def _axis_points(path: Path, tau: Floats) -> Floats:
         same = np.sign(path.point(middle).imag) == sign
         low, high = np.where(same, middle, low), np.where(same, high, middle)
     # The two ends may lie on either side of the axis, by rounding.
-    ends = z.real[:1] if z.imag[0] * z.imag[-1] <= 0 else []
+    ends = z.real[: int(np.sign(z.imag[0]) != np.sign(z.imag[-1]))]
     return np.concatenate([z.real[touching], path.point(high).real, ends])
 
 

@@ -1,4 +1,4 @@
-"""The classical Runge-Kutta step for the spectral ODE, du/dtau = c'(tau) / z'(u), along z = c(tau)."""
+"""The classical Runge-Kutta step for the spectral ODE along z = c(tau): du/dtau = c'/z'(u)."""
 
 from .basics import reciprocal, times
 from .field import Field

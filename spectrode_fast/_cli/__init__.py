@@ -1,0 +1,43 @@
+"""The `spectrode` command. Nothing heavy is imported until the arguments have been read."""
+
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from .arguments import parse
+
+
+def say(message: object) -> None:
+    """Tell the user something, on standard error."""
+    print(f"spectrode: {message}", file=sys.stderr, flush=True)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    options = parse(argv)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for labels that the terminal lacks
+    try:
+        from .._kernels.jit import on_compile
+
+        command = importlib.import_module(f".{options.command}", __name__)
+        notice = "compiling, which takes some seconds; later runs use a cache where one can be kept"
+        with warnings.catch_warnings(), on_compile(lambda: say(notice)):
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            command.run(options)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+        return 1
+    except (ValueError, TypeError, ImportError, MemoryError) as error:
+        say(f"error: {str(error) or 'out of memory'}")
+        return 1
+    except KeyboardInterrupt:
+        say("interrupted")
+        return 130
+    return 0

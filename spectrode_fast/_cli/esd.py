@@ -1,0 +1,119 @@
+"""`spectrode esd`: from a population spectrum to its limit."""
+
+import argparse
+import json
+import re
+
+import numpy as np
+
+from .. import _checks, _psd
+from .._checks import Floats
+from .._esd import ESD
+from .._solve import spectrode
+from . import files, say
+from .reader import Table, read_table
+
+_WEIGHT = re.compile(r"(?i)^w$|weight|count|multiplicit|mass|prob|freq")
+_VALUE = re.compile(r"(?i)^t$|eigen|value|lambda|atom|tau")
+_MOST_SHOWN = 40
+
+
+def _columns(table: Table) -> tuple[Floats, Floats | None]:
+    """Return the eigenvalues of a table, and their weights."""
+    rows, width = table.values.shape
+    named = [bool(_WEIGHT.search(label)) for label in table.labels]
+    if width == 1 or (rows == 1 and not (width == 2 and any(named))):
+        return table.values.ravel(), None
+    if width > 2:
+        raise ValueError(
+            f"{table.name} has {rows} rows of {width} numbers, but eigenvalues come as one column, "
+            "one row, or value and weight columns: choose with --columns, or for data use "
+            "`spectrode fit`"
+        )
+    value = int(named == [True, False])
+    if not any(named) and _VALUE.search(table.labels[1]):
+        raise ValueError(
+            f"{table.place(0, 1)}: {table.labels[1]!r} does not look like the name of weights: "
+            "choose the eigenvalues with --columns, or name that column 'weight'"
+        )
+    say(
+        f"reading {table.labels[value]!r} as eigenvalues and {table.labels[1 - value]!r} as weights"
+    )
+    return table.values[:, value], table.values[:, 1 - value]
+
+
+def _population(options: argparse.Namespace) -> tuple[Floats, Floats | None]:
+    values, weights = np.array(options.eigenvalues, dtype=np.float64), None
+    if options.file is not None:
+        if values.size:
+            raise ValueError("give the eigenvalues as arguments or in --file, not both")
+        table = read_table(options.file, options, say)
+        values, weights = _columns(table)
+        try:
+            _psd.PSD(values, weights)
+        except ValueError as error:
+            row, column = np.unravel_index(np.argmin(table.values), table.values.shape)
+            raise ValueError(f"{table.place(int(row), int(column))}: {error}") from None
+    elif not (values.size or options.uniform):
+        raise ValueError("give some eigenvalues, --file or --uniform")
+    if options.weights is not None:
+        if weights is not None:
+            raise ValueError("give the weights in --weights or in --file, not both")
+        weights = np.array(options.weights)
+    return values, weights
+
+
+def _gamma(options: argparse.Namespace, values: Floats, weights: Floats | None) -> float:
+    if options.samples is None:
+        return float(options.gamma)
+    if options.uniform or (weights is not None and (weights % 1).any()):
+        raise ValueError(
+            "--samples needs p, so weights must be whole counts, with no --uniform: use --gamma"
+        )
+    p = values.size if weights is None else weights.sum()
+    return float(p / _checks.positive_number("--samples", options.samples))
+
+
+def _report(esd: ESD, as_json: bool) -> str:
+    figures = {
+        "mass_at_zero": esd.mass_at_zero,
+        "mean": esd.mean(),
+        "median": esd.median(),
+        "mode": esd.mode(),
+    }
+    if as_json:
+        support = {"intervals": esd.intervals.tolist(), "masses": esd.masses.tolist()}
+        return json.dumps(
+            {"gamma": esd.gamma, **support, **figures, "error_estimate": esd.error_estimate}
+        )
+    count = len(esd.masses)
+    lines = [f"{'gamma':<14}{esd.gamma:.10g}", f"{'intervals':<14}{count}"]
+    rows = [
+        f"  [{low:.10g}, {high:.10g}]  mass {mass:.10g}"
+        for (low, high), mass in zip(esd.intervals, esd.masses, strict=True)
+    ]
+    if count > _MOST_SHOWN:
+        half = _MOST_SHOWN // 2
+        rows[half:-half] = [f"  ... {count - _MOST_SHOWN} more, which --json lists"]
+    rest = [f"{key.replace('_', ' '):<14}{value:.10g}" for key, value in figures.items()]
+    return "\n".join(lines + rows + rest)
+
+
+def run(options: argparse.Namespace) -> None:
+    """Carry out the command."""
+    files.check_destinations(options)
+    values, weights = _population(options)
+    boxes = np.reshape(options.uniform, (-1, 3))
+    psd = _psd.PSD(values, weights, uniforms=boxes[:, :2], uniform_weights=boxes[:, 2])
+    esd = spectrode(psd, _gamma(options, values, weights), tol=options.tol)
+    contents = {}
+    if options.output is not None:
+        x, density = esd.grid(options.points)
+        table, labels = np.column_stack([x, density, esd.cdf(x)]), ["x", "density", "cdf"]
+        contents[options.output] = files.table_bytes(options.output, table, labels, square=False)
+    if options.plot is not None:
+        picture = files.picture_bytes(options.plot, lambda figure: esd.plot(figure.subplots()))
+        contents[options.plot] = picture
+    files.write_all(contents)
+    if options.output != "-":
+        print(_report(esd, options.json))

@@ -1,0 +1,59 @@
+"""What a cell holds: a number in one of two conventions, a missing value, or text."""
+
+import re
+from collections.abc import Iterable
+
+_SPACES = "\u00a0\u202f\u2009'\u2019"  # that group thousands in either convention
+_PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", "d": "e", "D": "e"} | dict.fromkeys(_SPACES))
+_MISSING = {"", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "null", "none", "missing", "?", "."}
+_MISSING |= {"-", "--", "\u2013", "\u2014", "\\n"}
+SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|WERT!)", re.I)
+_INFINITE = re.compile(r"[-+]?inf(inity)?", re.I)
+_WITH_UNIT = re.compile(r"[-+(]?[$€£¥] ?[-+]?[\d.,]+\)?|[-+]?[\d.,]+ ?[%$€£¥]|\([\d.,]+\)")
+OTHER_MARK = {".": ",", ",": "."}
+
+
+def _pattern(mark: str) -> re.Pattern[str]:
+    point, group = re.escape(mark), f"[{OTHER_MARK[mark]} {_SPACES}]"
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{group}[0-9]{{3}})+)"
+    sign = "[-+\u2212\u2013]?"
+    return re.compile(rf"{sign}(?:{whole}(?:{point}[0-9]*)?|{point}[0-9]+)(?:[eEdD]{sign}[0-9]+)?")
+
+
+_NUMBER = {mark: _pattern(mark) for mark in ".,"}
+
+
+def is_number(cell: str) -> bool:
+    """Say whether a cell is a number in either convention."""
+    return any(pattern.fullmatch(cell) for pattern in (*_NUMBER.values(), _INFINITE))
+
+
+def is_missing(cell: str) -> bool:
+    """Say whether a cell is empty, or one of the usual words for that."""
+    return cell.lower() in _MISSING or bool(SPREADSHEET_ERROR.fullmatch(cell))
+
+
+def is_text(cell: str) -> bool:
+    """Say whether a cell is a label. An amount such as 5% is not: it is a number, misspelt."""
+    return not (is_number(cell) or is_missing(cell) or _WITH_UNIT.fullmatch(cell))
+
+
+def is_whole(cell: str) -> bool:
+    """Say whether a cell is written as a whole number."""
+    return cell.isascii() and cell.isdigit() and len(cell) < 20
+
+
+def readings(cell: str) -> set[str]:
+    """Return the decimal marks with which a cell is a number."""
+    return {mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)}
+
+
+def shows_grouping(cells: Iterable[str]) -> bool:
+    """Say whether some number has a mark that can only be grouping its thousands."""
+    return any(cell.count(".") + cell.count(",") > 1 and readings(cell) for cell in cells)
+
+
+def to_float(cell: str, mark: str) -> float:
+    """Return the value of a cell that `readings` allows with this mark."""
+    plain = cell.translate(_PLAIN).replace(" ", "").replace(OTHER_MARK[mark], "")
+    return float(plain.replace(",", "."))
