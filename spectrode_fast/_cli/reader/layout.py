@@ -56,6 +56,15 @@ def _looks_like_data(row: Row, width: int, text: set[int]) -> bool:
     return sum(map(is_number, cells)) > sum(map(is_text, cells))
 
 
+def _first_data_row(rows: list[Row], width: int, text: set[int]) -> int:
+    for i, row in enumerate(rows):
+        # An empty cell between a title and the header is no missing value.
+        ahead = rows[i : i + (1 if any(map(is_number, row.cells)) else 2)]
+        if all(_looks_like_data(each, width, text) for each in ahead):
+            return i
+    return 0
+
+
 def _are_distinct_whole(cells: Sequence[str]) -> bool:
     return all(map(is_whole, cells)) and len(set(cells)) == len(cells)
 
@@ -69,6 +78,13 @@ def _is_sequence(cells: Sequence[str]) -> bool:
         _counts_up(cells)
         and int(cells[0]) <= 1
         and int(cells[-1]) <= int(cells[0]) + len(cells) - 1
+    )
+
+
+def _name_or_value(row: Row, j: int) -> ValueError:
+    return ValueError(
+        f"line {row.line}, column {j + 1}: {row.cells[j]!r} may be a name or a value: correct it, "
+        "or give --header or --no-header"
     )
 
 
@@ -90,11 +106,7 @@ def _is_numeric_header(first: Row, rest: list[Row], width: int, text: set[int]) 
     if from_zero and len(names) > 1:
         return True
     if wrong or from_zero or (numbered and len(names) > 2 and len(rest) > 2):
-        j = (wrong or list(names))[0]
-        raise ValueError(
-            f"line {first.line}, column {j + 1}: {cells[j]!r} may be a name or a value: correct "
-            "it, or give --header or --no-header"
-        )
+        raise _name_or_value(first, (wrong or list(names))[0])
     return False
 
 
@@ -153,7 +165,7 @@ def _not_data(rows: list[Row], names: list[str], text: set[int]) -> dict[int, st
     for j, name in enumerate(names):
         leading = j == len(skipped) < len(names) - 1
         cells = [row.cells[j] for row in rows] if leading or j in text else []
-        if not any(row.cells[j] for row in rows) and len(names) > 1:
+        if not any(row.cells[j] for row in rows) and len(names) > 1 and not name:
             skipped[j] = "it is empty"
         elif j in text and (leading or not any(map(is_number, cells))):
             skipped[j] = "it holds labels"
@@ -179,7 +191,7 @@ def _require_rectangle(rows: list[Row], width: int) -> None:
 def find_layout(rows: list[Row], header: bool | None, spaces: bool, say: Say) -> Layout:
     """Lay out the rows. `header` is the user's word on it; `spaces` marks that delimiter."""
     width, text = _shape(rows)
-    start = next((i for i, row in enumerate(rows) if _looks_like_data(row, width, text)), 0)
+    start = _first_data_row(rows, width, text)
     first, named_above = rows[start], start and rows[start - 1].filled >= max(width - 1, 1)
     if header is not False and not named_above and first.filled <= width <= len(first.cells):
         start += header or _is_numeric_header(first, rows[start + 1 :], width, text)
@@ -197,6 +209,8 @@ def find_layout(rows: list[Row], header: bool | None, spaces: bool, say: Say) ->
         raise ValueError(f"line {above[-1].line}, column 1: a header with no data under it")
 
     found, names = (None, []) if header is False else _find_header(above, rows, width, text, spaces)
+    if header is None and found and width == 1 and re.search(r"\d[.,]\d", names[0]):
+        raise _name_or_value(found, 0)
     if header and found is None:
         raise ValueError(f"line {rows[0].line}, column 1: no header of {width} fields is above it")
     for row in above + below:

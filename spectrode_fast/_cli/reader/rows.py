@@ -12,7 +12,7 @@ T = TypeVar("T")
 _SAMPLE = 100
 _LONGEST_CELL = 5  # lines; past this, a quotation mark is taken as a stray
 _QUOTED = re.compile(r'"[^"]*"')
-_COMMENT = re.compile(r"\s*(#|//|%\s|%%)")
+_COMMENT = re.compile(r"\s*(#|//|%\s|%%|```)")
 _ONE_COMMA = re.compile(r"\s*[-+]?\d+,\d+([eE][-+]?\d+)?\s*")
 
 
