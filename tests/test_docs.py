@@ -1,0 +1,86 @@
+"""Every example in the docstrings and the manual runs, and so do the scripts in tools/."""
+
+import doctest
+import inspect
+import os
+import re
+import shlex
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import spectrode_fast as sf
+
+from .common import ROOT, run_python
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PUBLIC = [*sf.__all__, "NonlinearShrinkage"]
+RESULTS = {"FPAResult", "SignificanceResult", "SpectrumFit"}
+
+
+def passes(text, name, names):
+    test = doctest.DocTestParser().get_doctest(text, names, name, name, 0)
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    legacy = "1.25" if np.lib.NumpyVersion(np.__version__) >= "2.0.0" else False
+    with np.printoptions(legacy=legacy):  # prints a scalar as 0.5 in every version of NumPy
+        return not doctest.DocTestRunner(optionflags=flags).run(test).failed
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_docstring(name):
+    value = getattr(sf, name)
+    assert ">>>" in value.__doc__ or name in RESULTS
+    members = [getattr(value, key) for key in vars(value)] if inspect.isclass(value) else []
+    for each in [value, *filter(inspect.isroutine, members)]:
+        assert passes(inspect.getdoc(each) or "", name, {"sf": sf, "np": np})
+    assert f"`{name}" in (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def run_session(block, folder):
+    """Run each `$` line, and compare what it prints with the lines under it."""
+    python = shlex.quote(sys.executable)
+    prelude = f'spectrode() {{ {python} -m spectrode_fast "$@"; }}; python() {{ {python} "$@"; }}; '
+    for step in re.split(r"^\$ ", block, flags=re.M)[1:]:
+        command, _, expected = step.partition("\n")
+        env = os.environ | {"PYTHONPATH": str(ROOT)}
+        done = subprocess.run(
+            ["bash", "-c", prelude + command], cwd=folder, env=env, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+        flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+        assert doctest.OutputChecker().check_output(expected, done.stdout, flags), done.stdout
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert passes("\n".join(blocks(page, "pycon")), page.name, {})
+    for script in blocks(page, "python"):
+        (tmp_path / "example.py").write_text(script)
+        run_python("example.py")
+    for block in blocks(page, "console"):
+        run_session(block, tmp_path)
+    text = page.read_text(encoding="utf-8")
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    # The only blocks left are the README's set-up commands, which .ci/run runs.
+    languages = set(re.findall(r"^```(\w+)", text, re.M)) - {"pycon", "python", "console"}
+    assert languages == ({"sh"} if page.name == "README.md" else set())
+
+
+def test_the_paper_is_reproduced(tmp_path):
+    out = run_python(ROOT / "tools" / "reproduce_paper.py", "--quick", "--output", tmp_path)
+    assert len(list(tmp_path.glob("*.png"))) == 5 and "False" not in out
+    assert "11 intervals" in out and "error in the number of intervals: 0" in out
+    assert "moment 0.8172806639" in out and out.count("1.2116247802") == 2
+
+
+def test_reference_values_are_recomputed():
+    names = "two_point", "narrow_boxcar", "zero_eigenvalues"
+    assert len(run_python(ROOT / "tools" / "recompute_reference.py", *names).splitlines()) == 3
