@@ -20,7 +20,7 @@ gammas = decades(-6, 4) | st.just(1.0) | st.floats(0.99, 1.01)
 atoms = st.lists(st.tuples(decades(-6, 6), decades(-3, 0)), min_size=1, max_size=12)
 boxes = st.lists(st.tuples(decades(-6, 6), decades(-9, 2), decades(-3, 0)), max_size=2)
 atomic = atoms.map(lambda pairs: sf.PSD(*zip(*pairs, strict=True)))
-SHARES = np.linspace(0.03, 0.97, 9)
+SHARES = np.linspace(0.03, 0.97, 9) + np.pi * 1e-4  # no fraction k/p, which would be an edge
 
 
 @st.composite

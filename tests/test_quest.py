@@ -74,8 +74,9 @@ def test_every_column_of_a_large_jacobian_keeps_the_trace(n):
 def test_inverse_of_noiseless_eigenvalues(n):
     tau = np.linspace(1, 10, 100)
     fit = sf.estimate_spectrum(sf.quest(tau, n), n)
-    # A sample would scatter by about 2/n. When p >= n that leaves tau itself poorly determined.
-    assert fit.converged and np.mean(abs(sf.quest(fit.population, n) - sf.quest(tau, n))) < 0.5 / n
+    # A sample's would scatter by about 2/n, relatively. With p >= n, that fixes tau only loosely.
+    ratios = sf.quest(fit.population, n)[-n:] / sf.quest(tau, n)[-n:]
+    assert fit.converged and np.mean(abs(ratios - 1)) < 0.2 / n
     assert np.mean(abs(fit.population - tau)) < (0.01 if n > 100 else 0.5)
 
 

@@ -17,7 +17,9 @@ FILE = Path(__file__).parent.parent / "tests" / "data" / "reference.json"
 
 def recompute(case):
     """Return the results that a case stores."""
-    oracle = Oracle(*(case[key] for key in "gamma atoms weights uniforms uniform_weights".split()))
+    oracle = Oracle(
+        *(case[key] for key in ["gamma", "atoms", "weights", "uniforms", "uniform_weights"])
+    )
     pdf, cdf = zip(*map(oracle.pdf_and_cdf, case["x"]), strict=True)
     transforms = [oracle.stieltjes(complex(*z)) for z in case["z"]]
     return {

@@ -59,10 +59,11 @@ def boxcar(quick):
         right.plot(gammas, curve, label=name)
     right.set(xlabel="γ", ylabel="eigenvalue")
     right.legend()
+    above = np.greater(curves["median"], curves["mode"]).all()
     return figure, [
         f"{len(esd.intervals)} intervals, in {seconds * 1e3:.2f} ms",
         f"the mode falls with gamma: {bool(np.all(np.diff(curves['mode']) < 0))}",
-        f"the median is above the mode: {bool(np.all(np.greater(curves['median'], curves['mode'])))}",
+        f"the median is above the mode: {above}",
     ]
 
 
@@ -78,7 +79,6 @@ def edge_errors(psd, gamma, eps, gold):
     below = rows[:, 0] - np.minimum(step, gaps[:-1] / 2)
     above = rows[:, -1] + np.minimum(step, gaps[1:] / 2)
     x = np.column_stack([below, rows, above]).ravel()
-    # At an edge itself FPA's error is the square root of its tolerance, so it cannot judge those.
     inside = quiet_fpa(psd, gamma, x, tol=gold) > gold
     change = np.diff(np.concatenate([[0], inside, [0]]).astype(int))
     firsts, lasts = np.flatnonzero(change == 1), np.flatnonzero(change == -1) - 1

@@ -1,0 +1,70 @@
+"""Collect each benchmark's ratios, and print them in one table at the end of the run."""
+
+import platform
+import time
+
+import numba
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_limits
+
+_ROWS = pytest.StashKey[list]()
+
+
+def seconds(function, budget=1.0):
+    """Return the least time for a call that has been warmed up, from about `budget` of trials."""
+    times = []
+    while sum(times) < budget and len(times) < 2000:
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def duration(value):
+    """Format a time."""
+    scale, unit = (1e6, "us") if value < 1e-3 else (1e3, "ms") if value < 1 else (1, "s")
+    return f"{value * scale:.3g} {unit}"
+
+
+@pytest.fixture(autouse=True)
+def _one_blas_thread():
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture
+def best(benchmark):
+    """Time the benchmark's own subject, after a warm-up, and return its least time."""
+
+    def best(function):
+        function()
+        benchmark(function)
+        return benchmark.stats.stats.min
+
+    return best
+
+
+@pytest.fixture
+def report(request):
+    """Add a row to the table. A missed target is marked, and fails nothing: timings are noisy."""
+
+    def report(name, value, *, least=None, most=None, note=""):
+        target = f">= {least:g}" if least else f"<= {most:g}" if most else ""
+        missed = (least and not value >= least) or (most and not value <= most)
+        shown = f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+        row = f"{name:<58}{shown:>9}  {target:<9}{'MISSED  ' if missed else ''}{note}"
+        request.config.stash.setdefault(_ROWS, []).append(row.rstrip())
+
+    return report
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_terminal_summary(terminalreporter, config):
+    if rows := config.stash.get(_ROWS, []):
+        terminalreporter.section("ratios")
+        terminalreporter.line(
+            f"Python {platform.python_version()}, NumPy {np.__version__}, Numba {numba.__version__}"
+        )
+        for row in [f"{'':<58}{'measured':>9}  target", *rows]:
+            terminalreporter.line(row)

@@ -1,0 +1,106 @@
+"""Many atoms, many intervals, threads and start-up."""
+
+import os
+import subprocess
+import sys
+import tracemalloc
+
+import numba
+import numpy as np
+import pytest
+
+import spectrode_fast as sf
+from spectrode_fast._kernels.silverstein import complex_sums
+
+from .baselines import division_loop
+from .conftest import duration, seconds
+
+RANDOM = np.random.default_rng(0)
+
+
+def solver(atoms, gamma=0.5):
+    sf.spectrode(atoms, gamma)
+    return lambda: sf.spectrode(atoms, gamma)
+
+
+@pytest.mark.parametrize(
+    ("name", "make", "most"),
+    [
+        ("a million unsorted atoms", lambda: RANDOM.uniform(1, 10, 10**6), 6),
+        ("100,000 atoms 1/k", lambda: 1 / np.arange(1, 100_001), 25),
+    ],
+)
+def test_many_atoms(name, make, most, best, report):
+    doubles, solve = RANDOM.random(10**6), solver(make())
+    ours, sort = best(solve), seconds(lambda: np.sort(doubles))
+    tracemalloc.start()
+    error, peak = solve().error_estimate, tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    note = f"{duration(ours)}, S = {duration(sort)}, error {error:.0e}, {peak / 1e6:.0f} MB"
+    report(f"{name} / S", ours / sort, most=most, note=note)
+
+
+def test_growth_with_atoms(best, report):
+    times = {j: seconds(solver(np.linspace(1, 10, j)), 0.3) for j in (10, 100, 1000, 5000, 10_000)}
+    times[100_000] = best(solver(np.linspace(1, 10, 100_000)))
+    note = ", ".join(f"{j:,}: {duration(value)}" for j, value in times.items())
+    report("100,000 even atoms / 10,000", times[100_000] / times[10_000], most=10, note=note)
+
+
+def test_growth_with_intervals(best, report):
+    few, many = (solver(np.arange(1.0, k + 1), 0.01 / k) for k in (1000, 10_000))
+    assert (len(few().masses), len(many().masses)) == (1000, 10_000)
+    slow, quick = best(many), seconds(few)
+    note = f"{duration(slow)}, {duration(quick)}"
+    report("10,000 intervals / 1,000", slow / quick, most=20, note=note)
+
+
+@numba.njit(error_model="numpy")
+def passes(near, repeats):
+    total = 0.0
+    for k in range(repeats):
+        total += sum(complex_sums(near, near.shape[1], 0.1 * k, 0.5, 1.0))
+    return total
+
+
+def test_cost_of_a_pass(best, report):
+    near = RANDOM.random((4, 1024))
+    division_loop(near[0], 1)
+    ours, floor = best(lambda: passes(near, 1000)), seconds(lambda: division_loop(near[0], 1000))
+    note = f"{ours / 1.024e-3:.2f} ns and {floor / 1.024e-3:.2f} ns for each atom"
+    report("a pass over the atoms / a bare division loop", ours / floor, note=note)
+
+
+def test_lookups_do_not_depend_on_the_atoms(best, report):
+    few, many = (sf.spectrode(np.linspace(1, 10, j), 0.5) for j in (10, 100_000))
+    q = RANDOM.random(100_000)
+    x = many.ppf(q)
+    slow = best(lambda: (many.pdf(x), many.cdf(x), many.ppf(q)))
+    quick = seconds(lambda: (few.pdf(x), few.cdf(x), few.ppf(q)))
+    note = f"{slow / q.size * 1e9:.0f} ns for the three at one point"
+    report("pdf, cdf and ppf: 100,000 atoms / 10", slow / quick, note=note)
+
+
+def test_two_workers(best, report):
+    spectra = RANDOM.uniform(1, 10, (1000, 500))
+    two, one = best(lambda: sf.spectrode_many(spectra, 0.5, workers=2)), np.inf
+    for _ in range(5):  # in turns, as the machine's speed drifts
+        one = min(one, seconds(lambda: sf.spectrode_many(spectra, 0.5, workers=1), 0.4))
+        two = min(two, seconds(lambda: sf.spectrode_many(spectra, 0.5, workers=2), 0.4))
+    note = f"{duration(one)}, {duration(two)}"
+    report("1,000 spectra of 500 atoms: one worker / two", one / two, least=1.6, note=note)
+
+
+def test_start_up(best, report, tmp_path):
+    def python(*arguments):
+        env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        command = [sys.executable, *arguments]
+        return lambda: subprocess.run(command, env=env, check=True, capture_output=True)
+
+    solve = python("-c", "import spectrode_fast as sf; sf.spectrode([1, 8], 0.5).pdf(1.0)")
+    unit = seconds(python("-c", "import numba"), 3)
+    times = seconds(solve, 1e-9), best(solve), seconds(python("-m", "spectrode_fast", "--help"))
+    names = "first ever solve", "first solve, from the cache", "spectrode --help"
+    for name, value, most in zip(names, times, (40, 3, None), strict=True):
+        note = f"{duration(value)}, N = {duration(unit)}"
+        report(f"{name} / N", value / unit, most=most, note=note)
