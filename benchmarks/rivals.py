@@ -29,10 +29,10 @@ def qis(X):
 
 def analytic(X):
     """Return the estimate of the `nonlinshrink` package, or NaN where it refuses."""
-    import nonlinshrink
-
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
+        import nonlinshrink
+
         try:
             return nonlinshrink.shrink_cov(X, k=0)
         except (AssertionError, ValueError):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import qr
 from sklearn.covariance import LedoitWolf
 from sklearn.datasets import load_digits
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
@@ -14,7 +15,7 @@ from .rivals import losses, population
 
 P, N = 1000, 2000
 KINDS = ["clusters 1/3/10", "linear", "factors", "power law 1/k"]
-# The shares of the sample's excess loss that R's nlshrink removes, as reported to this project.
+# The shares of the sample's excess loss that R's nlshrink removes; it is not run here.
 NLSHRINK = {(100, 300): 97.5, (200, 200): 99.2, (200, 100): 99.5}
 
 
@@ -91,8 +92,12 @@ def digits_scores(rows, splits=20):
         train, test, labels, truth = train_test_split(
             X, y, train_size=rows, stratify=y, random_state=seed
         )
-        # A pixel that is constant in training gets no variance, and so no finite likelihood.
-        kept = train.std(axis=0) > 0
+        # Likelihoods compare only in one dimension, so both leave out the pixels that are constant
+        # in training, or that depend on others.
+        kept = np.flatnonzero(train.std(axis=0))
+        if rows > kept.size:
+            centred = train - train.mean(axis=0)
+            kept = qr(centred, mode="r", pivoting=True)[1][: np.linalg.matrix_rank(centred)]
         for k, make in enumerate([sf.NonlinearShrinkage, LedoitWolf]):
             model = LinearDiscriminantAnalysis(solver="lsqr", covariance_estimator=make())
             scores[seed, 0, k] = make().fit(train[:, kept]).score(test[:, kept])

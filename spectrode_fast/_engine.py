@@ -77,7 +77,7 @@ def make_field(psd: PSD, gamma: float) -> Field:
         t,
         w,
         boxes,
-        gamma,
+        float(gamma),  # functions that are called by address take exactly these types
         psd._excess(gamma),
         upper_bound(psd, gamma),
         depth,

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import multivariate_normal
 from sklearn.covariance import EmpiricalCovariance, LedoitWolf
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import cross_val_score
@@ -145,6 +146,17 @@ def test_drops_in_for_ledoit_wolf(n, store):
     twin.covariance_ = model.covariance_
     assert model.score(X) == pytest.approx(twin.score(X))
     assert_allclose(model.mahalanobis(X), twin.mahalanobis(X))
+
+
+@pytest.mark.parametrize("store", [True, False])
+def test_score_of_a_singular_fit(store):
+    X = gaussian(50, 4)
+    padded = np.column_stack([X, np.full(50, 7.0), X[:, 0]])
+    model = sf.NonlinearShrinkage(store_precision=store).fit(padded[:40])
+    law = multivariate_normal(model.location_, model.covariance_, allow_singular=True)
+    assert model.score(padded[40:]) == pytest.approx(law.logpdf(padded[40:]).mean())
+    with pytest.warns(UserWarning, match="leaves such directions out"):
+        assert np.isfinite(model.score(gaussian(3, 6)))
 
 
 def test_inside_cross_validation_and_discriminant_analysis():

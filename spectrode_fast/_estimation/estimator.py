@@ -1,5 +1,6 @@
 """Nonlinear shrinkage as a scikit-learn estimator."""
 
+import warnings
 from typing import Any, ClassVar
 
 import numpy as np
@@ -85,7 +86,31 @@ class NonlinearShrinkage(EmpiricalCovariance):
     def get_precision(self) -> Floats:
         """Return the pseudo-inverse of `covariance_`, stored or not."""
         check_is_fitted(self)
-        return super().get_precision()
+        if self.precision_ is not None:
+            return self.precision_
+        values, vectors = np.linalg.eigh(self.covariance_)
+        kept = self.shrunk_eigenvalues_ > 0
+        return vectors[:, kept] / values[kept] @ vectors[:, kept].T
+
+    def score(self, X_test: ArrayLike, y: object = None) -> float:
+        """Return the mean Gaussian log-likelihood of some samples. `y` is ignored.
+
+        Directions in which the fitted data had no variance are left out, as in `mahalanobis`. If
+        these samples vary there, a warning says so.
+        """
+        precision = self.get_precision()
+        rows = validate_data(self, X_test, dtype=np.float64, reset=False) - self.location_
+        whitened, values = rows @ precision, self.shrunk_eigenvalues_[self.shrunk_eigenvalues_ > 0]
+        if values.size < rows.shape[1]:
+            outside = rows - whitened @ self.covariance_
+            if abs(outside).max() > 1e-6 * abs(rows).max():
+                warnings.warn(
+                    "X_test varies in a direction where the fitted data did not; the score leaves "
+                    "such directions out",
+                    stacklevel=2,
+                )
+        distance = np.sum(whitened * rows) / len(rows)
+        return float(-0.5 * (distance + np.log(2 * np.pi * values).sum()))
 
     def __getstate__(self) -> dict[str, Any]:
         return {"version": _STATE_VERSION, "attributes": dict(vars(self))}
