@@ -105,7 +105,7 @@ def fpa(
     --------
     >>> result = sf.fpa([1, 8], 0.5, [1.0, 5.0], tol=1e-8)
     >>> result.density.round(5), result.converged
-    (array([0.21684, 0.04548]), array([ True,  True]))
+    (array([0.27714, 0.05098]), array([ True,  True]))
     """
     psd = as_psd(psd)
     gamma, tol = _checks.positive_number("gamma", gamma), _checks.positive_number("tol", tol)

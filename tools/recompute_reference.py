@@ -13,13 +13,12 @@ import numpy as np
 from oracle import Oracle
 
 FILE = Path(__file__).parent.parent / "tests" / "data" / "reference.json"
+INPUTS = "atoms", "weights", "uniforms", "uniform_weights"
 
 
 def recompute(case):
     """Return the results that a case stores."""
-    oracle = Oracle(
-        *(case[key] for key in ["gamma", "atoms", "weights", "uniforms", "uniform_weights"])
-    )
+    oracle = Oracle(case["gamma"], **{key: case[key] for key in INPUTS})
     pdf, cdf = zip(*map(oracle.pdf_and_cdf, case["x"]), strict=True)
     transforms = [oracle.stieltjes(complex(*z)) for z in case["z"]]
     return {

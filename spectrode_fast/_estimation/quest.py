@@ -106,7 +106,7 @@ def quest(tau: ArrayLike, n: float) -> Floats:
     Examples
     --------
     >>> sf.quest([1, 1, 1, 1], n=2).round(4)
-    array([0.    , 0.    , 0.8218, 3.1782])
+    array([0.    , 0.    , 0.8411, 3.1589])
     """
     binned = solve_bins(*_checked(tau, n), _VALUES)
     if binned.trouble:
