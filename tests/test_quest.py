@@ -96,6 +96,14 @@ def test_fit_is_consistent_with_itself(n):
     assert_allclose(sf.estimate_spectrum(sample * 2.0**-400, n).shrunk, fit.shrunk * 2.0**-400)
 
 
+@pytest.mark.parametrize(("count", "n"), [(1, 10), (1, 39), (10, 39), (30, 90), (50, 90)])
+@pytest.mark.parametrize("spike", [1e4, 1e12])
+def test_strong_factors_are_not_counted_twice_when_p_exceeds_n(count, n, spike):
+    tau = np.where(np.arange(100) < count, spike, 1.0)
+    fit = sf.estimate_spectrum(sample_eigenvalues(tau, n), n)
+    assert fit.shrunk[-count - 1] < 4 and fit.shrunk[-count] > spike / 4
+
+
 def test_says_when_it_has_not_converged():
     with pytest.warns(sf.AccuracyWarning, match="not converged"):
         fit = sf.estimate_spectrum(sample_eigenvalues(np.arange(1, 50), 80), 80, max_iter=3)
@@ -105,6 +113,8 @@ def test_says_when_it_has_not_converged():
 def test_rank_one_short_of_n_is_taken_as_centring():
     sample = sample_eigenvalues(np.ones(40), 19)
     assert np.array_equal(*(sf.estimate_spectrum(sample, n).shrunk for n in (19, 20)))
+    sample[20] = 1e-16
+    assert sf.estimate_spectrum(sample[20:], 20).shrunk[0] > 0.5
 
 
 @pytest.mark.parametrize("function", [sf.quest, sf.quest_jacobian, sf.estimate_spectrum])

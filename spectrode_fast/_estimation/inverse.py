@@ -78,11 +78,14 @@ def _start(target: _Target) -> Floats:
     rises = np.diff(ratios)
     rises /= np.where(rises < 10 * noise[:-1], 1 + (10 * noise[:-1]) ** 2, 1.0)
     ratios[:-1] = ratios[-1] - np.cumsum(rises[::-1])[::-1]
+    ratios.sort()
+    # When p > n, the values that the sample does not show are put among its bulk: a copy of a
+    # spike would be another spike.
+    bulk = ratios[ratios <= ratios[0] + math.log(3 / np.mean(np.exp(ratios[0] - ratios)))]
+    hidden = np.quantile(bulk, np.linspace(0, 1, p - sample.size))
     # Tied values would never part, so a slight slope is added.
-    places = (np.arange(p) + 0.5) / p
-    start = np.interp(places, (np.arange(sample.size) + 0.5) / sample.size, np.sort(ratios))
-    start += 0.2 * min(math.sqrt(p / n), 1.0) * places
-    return start + math.log(sample.sum() / np.exp(start).sum())
+    slope = 0.2 * min(math.sqrt(p / n), 1.0) * np.linspace(-0.5, 0.5, p)
+    return np.sort(np.concatenate([ratios, hidden])) + slope
 
 
 def _step(log_tau: Floats, target: _Target) -> tuple[float, Floats, Floats]:
@@ -202,5 +205,8 @@ def estimate_spectrum(
                 f"sample_eigenvalues has more than n = {n:g} positive values, which no sample "
                 f"covariance has: the next largest is {rounding:.6g}"
             )
-        sample[sample <= max(2 * rounding, 2 * eps * sample[-1] * (rounding > 0))] = 0.0
+        sample[: sample.size - math.ceil(n)] = 0.0
+        noise = sample <= sample.size * eps * sample[-1]
+        if np.count_nonzero(~noise) >= n - 2:  # centring has cost a rank that n does not show
+            sample[noise] = 0.0
     return fit_spectrum(sample, n, max_iter)
