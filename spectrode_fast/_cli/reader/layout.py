@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from .cells import is_missing, is_number, is_text, is_whole
-from .rows import Row, spread
+from .rows import Row, is_prose, spread
 from .source import Say
 
 _UNNAMED = re.compile(r"|Unnamed: \d+(\.\d+)?|\.\.\.1")
@@ -52,7 +52,9 @@ def _looks_like_data(row: Row, width: int, text: set[int]) -> bool:
         misspelt = width == 1 and re.fullmatch(r"[-+]?[\d.,]+\S?[\d.,]*", cells[0])
         gaps = all(map(is_missing, cells)) and (any(cells) or width == 1)
         padded_title = row.filled < width and is_text(row.cells[0]) and 0 not in text
-        return bool(misspelt or gaps or (any(map(is_number, cells)) and not padded_title))
+        numbers = list(filter(is_number, cells))
+        words = sum(map(is_text, cells)) > len(numbers) and all(map(is_whole, numbers))
+        return bool(misspelt or gaps or (numbers and not (padded_title or words)))
     return sum(map(is_number, cells)) > sum(map(is_text, cells))
 
 
@@ -101,28 +103,33 @@ def _is_numeric_header(first: Row, rest: list[Row], width: int, text: set[int]) 
     names = {j: cell for j, cell in enumerate(cells) if j not in text}
     wrong = [j for j, cell in names.items() if is_text(cell)]
     whole_rows = any(all(map(is_whole, row.cells[min(names) : width])) for row in spread(rest))
-    numbered = _counts_up(list(names.values())) and not whole_rows
-    from_zero = numbered and list(names.values()) == [str(j) for j in range(len(names))]
-    if from_zero and len(names) > 1:
+    from_zero = list(names.values()) == [str(j) for j in range(len(names))]
+    if whole_rows:
+        doubt = from_zero and len(names) > 2 and below[0] != str(len(names))
+    elif from_zero and len(names) > 1:
         return True
-    if wrong or from_zero or (numbered and len(names) > 2 and len(rest) > 2):
+    else:
+        doubt = from_zero or (_counts_up(list(names.values())) and min(len(names), len(rest)) > 2)
+    if wrong or doubt:
         raise _name_or_value(first, (wrong or list(names))[0])
     return False
 
 
 def _has_row_names(header: Row, rows: list[Row], text: set[int]) -> bool:
     """Say whether a header that is one field short stands over R's row names."""
-    names = [row.cells[0] for row in rows]
-    if 0 in text or all(row.text.lstrip().startswith('"') for row in rows) > all(
-        row.text.rstrip().endswith('"') for row in rows
-    ):
-        return header.filled > 1 or " " not in header.cells[0] or header.text.startswith('"')
-    if header.filled > 1:
-        return _are_distinct_whole(names)
-    if _is_sequence(names) and " " not in header.cells[0]:
+    names, quoted = [row.cells[0] for row in rows], header.text.startswith('"')
+    if 0 in text:
+        return header.filled > 1 or quoted or " " not in header.cells[0]
+    if not _are_distinct_whole(names):
+        return False
+    if quoted and (rows[0].text.startswith('"') or _is_sequence(names)):
+        return True
+    if header.filled > 1 and _is_sequence(names):
+        return True
+    if header.filled > 1 or (_is_sequence(names) and " " not in header.cells[0]):
         raise ValueError(
-            f"line {header.line}, column 1: {header.cells[0]!r} may be a title, or the name of "
-            "column 2 beside row names: give --no-header, or --columns 2 --no-header"
+            f"line {header.line}, column 1: this may be a title, or a header over row names: give "
+            "--no-header, and choose the columns with --columns"
         )
     return False
 
@@ -134,13 +141,16 @@ def _find_header(
     if not above:
         return None, []
     last = above[-1]
+    if is_prose(last.text) and last.filled != width:
+        return None, []
     if last.filled == width - 1 and (len(last.cells) < width or len(rows[0].cells) > width):
         if _has_row_names(last, rows, text):
             return last, ["", *last.cells[: width - 1]]
     elif last.filled >= width and last.filled <= max(width, len(rows[0].cells)):
         if width > 1 and not spaces and len(above) > 1:
             before = above[-2]  # the names, if the last line gives their units
-            if before.filled == last.filled and before.line == last.line - 1:
+            alike = before.filled == last.filled and not is_prose(before.text)
+            if alike and before.line == last.line - 1 and (last.cells[0] or 0 in text):
                 last = before
         return last, last.cells[: last.filled]
     if last.filled > 1 and len(last.cells) >= width > last.filled and not spaces:
@@ -192,7 +202,8 @@ def find_layout(rows: list[Row], header: bool | None, spaces: bool, say: Say) ->
     """Lay out the rows. `header` is the user's word on it; `spaces` marks that delimiter."""
     width, text = _shape(rows)
     start = _first_data_row(rows, width, text)
-    first, named_above = rows[start], start and rows[start - 1].filled >= max(width - 1, 1)
+    first, last = rows[start], rows[start - 1]
+    named_above = start and last.filled == width and not is_prose(last.text)
     if header is not False and not named_above and first.filled <= width <= len(first.cells):
         start += header or _is_numeric_header(first, rows[start + 1 :], width, text)
     elif header is not False and not start and len(rows) > 1 and len(first.cells) == width - 1:

@@ -37,6 +37,11 @@ def spread(items: Sequence[T]) -> Sequence[T]:
     return items[:: max(len(items) // _SAMPLE, 1)]
 
 
+def is_prose(text: str) -> bool:
+    """Say whether a line's commas read like those of a sentence, and not of a header."""
+    return ", " in text and '"' not in text and any(" " in part.strip() for part in text.split(","))
+
+
 def _split(text: str, delimiter: str) -> list[str]:
     if '"' not in text:
         cells = text.split(None if delimiter == " " else delimiter)
@@ -59,7 +64,7 @@ def _share_of_numbers(lines: Sequence[str], delimiter: str) -> float:
 
 def _comma_is_decimal(lines: list[tuple[int, str]], decimal: str | None) -> bool:
     """Decide whether lines such as 1,5 hold one number or two."""
-    data = [(line, text) for line, text in lines if re.match(r"\s*[-+]?\d", text)]
+    data = [(line, text) for line, text in lines if re.fullmatch(r"\s*[-+]?\d[^a-df-z]*", text)]
     pairs = [(line, text) for line, text in data if _ONE_COMMA.fullmatch(text)]
     whole = sum(bool(re.fullmatch(r"\s*[-+]?\d+\s*", text)) for _, text in data)
     if not pairs or len(pairs) + whole < len(data) or decimal == ".":
@@ -67,7 +72,7 @@ def _comma_is_decimal(lines: list[tuple[int, str]], decimal: str | None) -> bool
     if decimal == "," or any(re.search(r",0\d", text) for _, text in pairs):
         return True
     above = [text for line, text in lines if line < data[0][0]]
-    if above and len(_split(above[-1], ",")) == 2:
+    if above and len(_split(above[-1], ",")) == 2 and not is_prose(above[-1]):
         return False
     if above and len(_split(above[-1], " ")) == 1:
         return True
@@ -92,11 +97,18 @@ def _find_delimiter(lines: list[tuple[int, str]], decimal: str | None) -> str:
     if _comma_is_decimal(lines, decimal):
         return ";"  # a single column
     commas = _share_of_numbers(sample, ",")
-    split_by_spaces = any(len(_split(text, " ")) > 1 for text in sample)
-    return (
-        " "
-        if split_by_spaces and spaces >= commas and not (common(",") and spaces == commas)
-        else ","
+    if commas > spaces or all(len(_split(text, " ")) == 1 for text in sample):
+        return ","
+    if commas < spaces or not common(","):
+        return " "
+    if any(
+        "," in text and not re.search(r"\d,\d", text) and not is_prose(text) for _, text in lines
+    ):
+        return ","  # the header's
+    line, text = lines[-1]
+    raise ValueError(
+        f"line {line}, column 1: {text.strip()[:60]!r} may be split at commas or at spaces: give "
+        "--delimiter , or --delimiter space"
     )
 
 
