@@ -76,4 +76,7 @@ def __getattr__(name: str) -> _typing.Any:
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *_HOMES})
+    from importlib.util import find_spec
+
+    # help() fetches every name that is listed.
+    return sorted({*globals(), *(_HOMES if find_spec("sklearn") else __all__)})

@@ -173,7 +173,8 @@ def test_without_scikit_learn():
 import sys
 sys.modules["sklearn"] = None
 from spectrode_fast import *
-import spectrode_fast as sf
+import inspect, spectrode_fast as sf
+inspect.getmembers(sf)
 print(shrink_covariance([[1.0], [3.0]]).round(9))
 try:
     sf.NonlinearShrinkage

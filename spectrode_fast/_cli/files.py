@@ -50,6 +50,8 @@ def check_destinations(options: argparse.Namespace) -> None:
         raise ValueError("--json and --output - cannot share standard output")
     if options.output and Path(options.output).suffix.lower() in (".xlsx", ".xls", ".npz", ".mat"):
         raise ValueError(f"--output writes .csv, .tsv, .npy or .gz files, not {options.output}")
+    if options.plot == "-":
+        raise ValueError("--plot needs the name of a file")
     if options.plot is not None:
         formats = _new_figure().canvas.get_supported_filetypes()
         if _picture_format(options.plot) not in formats:
