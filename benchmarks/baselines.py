@@ -1,4 +1,4 @@
-"""The fixed-point algorithm as one would first write it. Both follow the paper's Algorithm 2."""
+"""The fixed-point algorithm in NumPy and in one compiled loop. Both are the paper's Algorithm 2."""
 
 import numba
 import numpy as np
@@ -25,24 +25,27 @@ def numpy_fpa(t, gamma, x, tol):
 
 @numba.njit(error_model="numpy", fastmath=True)
 def _loop(t, gamma, z, tol):
-    out = np.empty_like(z)
+    # In u = -1/v and real arithmetic, a step takes one division for each atom and no other. That
+    # is several times as fast as the same loop over complex numbers.
+    out, weight = np.empty_like(z), gamma / t.size
     for i in range(z.size):
-        v = -1 / z[i]
+        x, y = z[i].real, z[i].imag
         for _ in range(round(1 / tol)):
-            total = 0j
-            for atom in t:
-                total += atom / (1 + atom * v)
-            h = z[i] - gamma * total / t.size
-            residual = 1 / v + h
-            if residual.real**2 + residual.imag**2 <= tol**2:
+            re = im = 0.0
+            for j in range(t.size):
+                ratio = t[j] / ((x - t[j]) ** 2 + y * y)
+                re, im = re + ratio * (x - t[j]), im - ratio * y
+            new_x = z[i].real - weight * (x * re - y * im)
+            new_y = z[i].imag - weight * (x * im + y * re)
+            if (new_x - x) ** 2 + (new_y - y) ** 2 <= tol**2:
                 break
-            v = -1 / h
-        out[i] = v
+            x, y = new_x, new_y
+        out[i] = -1 / complex(x, y)
     return out
 
 
 def compiled_fpa(t, gamma, x, tol):
-    """Iterate one point at a time, in a compiled loop over complex numbers."""
+    """Iterate one point at a time, in a plain compiled loop."""
     z = x + 1j * tol**2
     return density(_loop(t, gamma, z, tol), z, gamma)
 

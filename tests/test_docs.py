@@ -42,7 +42,7 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
-def run_session(block, folder):
+def run_commands(block, folder):
     """Run each `$` line, and compare what it prints with the lines under it."""
     python = shlex.quote(sys.executable)
     prelude = f'spectrode() {{ {python} -m spectrode_fast "$@"; }}; python() {{ {python} "$@"; }}; '
@@ -65,7 +65,7 @@ def test_page(page, tmp_path, monkeypatch):
         (tmp_path / "example.py").write_text(script)
         run_python("example.py")
     for block in blocks(page, "console"):
-        run_session(block, tmp_path)
+        run_commands(block, tmp_path)
     text = page.read_text(encoding="utf-8")
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists(), target

@@ -83,6 +83,11 @@ def inner(function: F) -> F:
     return cast(F, register_jitable(**_FLAGS)(function))
 
 
+def inlined(function: F) -> F:
+    """Like `inner`, but always copied into its caller, so that a loop round it can vectorise."""
+    return cast(F, register_jitable(**_FLAGS, forceinline=True)(function))
+
+
 def reduction(function: F) -> F:
     """Like `inner`, but sums may be reordered, which is what lets a loop vectorise.
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .basics import EPS, Floats
-from .jit import inner, kernel
+from .jit import inlined, inner, kernel
 from .layout import (
     ABOVE,
     BELOW,
@@ -25,7 +25,7 @@ from .layout import (
 _QUANTILE_STEPS = 100  # bisection alone would need 53
 
 
-@inner
+@inlined
 def series(panels: Floats, i: int, column: int, xi: float) -> float:
     """Sum one of panel i's Chebyshev series.
 
@@ -84,25 +84,35 @@ def _coordinate(panels: Floats, i: int, s: float) -> float:
     return min(max((s - panels[i, START]) / panels[i, LENGTH], 0.0), 1.0)
 
 
+@inlined
+def _density_in_panel(panels: Floats, i: int, x: Floats, out: Floats) -> None:
+    """Evaluate the density where panel i is the nearest. With no branches, the loop vectorises."""
+    edge, side, power = panels[i, EDGE], panels[i, SIDE], panels[i, POWER]
+    start, length = panels[i, START], panels[i, LENGTH]
+    for n in range(x.size):
+        inside = side * (x[n] - edge)
+        s = math.sqrt(inside if inside > 0 else 0.0)
+        xi = (s - start) / length
+        xi = (xi if xi < 1 else 1.0) if xi > 0 else 0.0
+        value = series(panels, i, DENSITY_SERIES, xi)
+        # f = d(mass)/d(xi) / (2 s length), and at an edge s = length xi.
+        value = (value if value > 0 else 0.0) * (xi if power == 3 else 1.0)
+        value /= 2.0 * length * ((s if s > start else start) if power == 1 else length)
+        out[n] = value if inside >= 0 else 0.0 if inside < 0 else math.nan
+
+
 @kernel
 def density(table: Table, x: Floats, out: Floats) -> None:
-    """Evaluate the continuous density."""
+    """Evaluate the continuous density, taking together the neighbours that share a panel."""
     panels, bounds = table
-    i = 0
-    for n in range(x.size):
-        i = _locate(bounds, x[n], i)
-        inside = panels[i, SIDE] * (x[n] - panels[i, EDGE])
-        if not inside >= 0:
-            out[n] = 0.0 if inside < 0 else math.nan
-            continue
-        s, length = math.sqrt(inside), panels[i, LENGTH]
-        xi = _coordinate(panels, i, s)
-        value = max(series(panels, i, DENSITY_SERIES, xi), 0.0)
-        # f = d(mass)/d(xi) / (2 s length), and at an edge s = length xi.
-        if panels[i, POWER] == 1:
-            out[n] = value / (2.0 * length * max(s, panels[i, START]))
-        else:
-            out[n] = value * (xi if panels[i, POWER] == 3 else 1.0) / (2.0 * length * length)
+    i = first = 0
+    while first < x.size:
+        i, last = _locate(bounds, x[first], i), first + 1
+        low, high = bounds[LEFT, i], bounds[LEFT, i + 1]
+        while last < x.size and low <= x[np.uint64(last)] < high:
+            last += 1
+        _density_in_panel(panels, i, x[first:last], out[first:last])
+        first = last
 
 
 @kernel
