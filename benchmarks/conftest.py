@@ -21,6 +21,12 @@ def seconds(function, budget=1.0):
     return min(times)
 
 
+def in_turns(first, second, rounds=15):
+    """Return the median ratio of two times, and their medians. Turns cancel the machine's drift."""
+    times = np.array([[seconds(each, 0.15) for each in (first, second)] for _ in range(rounds)])
+    return np.median(times[:, 0] / times[:, 1]), *np.median(times, axis=0)
+
+
 def duration(value):
     """Format a time."""
     scale, unit = (1e6, "us") if value < 1e-3 else (1e3, "ms") if value < 1 else (1, "s")

@@ -10,7 +10,7 @@ from sklearn.model_selection import train_test_split
 
 import spectrode_fast as sf
 
-from .conftest import duration, seconds
+from .conftest import duration, in_turns
 from .rivals import losses, population
 
 P, N = 1000, 2000
@@ -29,27 +29,30 @@ def test_limit_theorem(best, report):
 
 
 def problem(kind):
-    """Return a population, a sample's eigenvalues, and the time that eigh takes for them."""
+    """Return a population, a sample's eigenvalues, and the call to eigh that gives them."""
     tau = population(kind, P)
     X = np.random.default_rng(0).standard_normal((N, P)) * np.sqrt(tau)
     matrix = X.T @ X / N
-    return tau, np.linalg.eigvalsh(matrix), seconds(lambda: np.linalg.eigh(matrix), 1.5)
+    return tau, np.linalg.eigvalsh(matrix), lambda: np.linalg.eigh(matrix)
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_quest(kind, best, report):
     tau, _, eigh = problem(kind)
-    ours, error = best(lambda: sf.quest(tau, N)), abs(sf.quest(tau, N).sum() / tau.sum() - 1)
-    note = f"{duration(ours)}, eigh {duration(eigh)}, error in the trace {error:.0e}"
-    report(f"quest, {kind}: % of eigh", 100 * ours / eigh, most=1.5, note=note)
+    best(lambda: sf.quest(tau, N))
+    ratio, ours, theirs = in_turns(lambda: sf.quest(tau, N), eigh)
+    error = abs(sf.quest(tau, N).sum() / tau.sum() - 1)
+    note = f"{duration(ours)}, eigh {duration(theirs)}, error in the trace {error:.0e}"
+    report(f"quest, {kind}: % of eigh", 100 * ratio, most=1.5, note=note)
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_estimate_spectrum(kind, best, report):
     _, sample, eigh = problem(kind)
-    ours = best(lambda: sf.estimate_spectrum(sample, N))
+    best(lambda: sf.estimate_spectrum(sample, N))
+    ratio, ours, _ = in_turns(lambda: sf.estimate_spectrum(sample, N), eigh)
     note = f"{duration(ours)}, {sf.estimate_spectrum(sample, N).iterations} steps"
-    report(f"estimate_spectrum, {kind} / eigh", ours / eigh, most=2, note=note)
+    report(f"estimate_spectrum, {kind} / eigh", ratio, most=2, note=note)
 
 
 @pytest.mark.parametrize(("p", "n"), NLSHRINK)

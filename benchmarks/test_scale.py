@@ -1,5 +1,6 @@
 """Many atoms, many intervals, threads and start-up."""
 
+import functools
 import os
 import subprocess
 import sys
@@ -13,7 +14,7 @@ import spectrode_fast as sf
 from spectrode_fast._kernels.silverstein import complex_sums
 
 from .baselines import division_loop
-from .conftest import duration, seconds
+from .conftest import duration, in_turns, seconds
 
 RANDOM = np.random.default_rng(0)
 
@@ -50,9 +51,10 @@ def test_growth_with_atoms(best, report):
 def test_growth_with_intervals(best, report):
     few, many = (solver(np.arange(1.0, k + 1), 0.01 / k) for k in (1000, 10_000))
     assert (len(few().masses), len(many().masses)) == (1000, 10_000)
-    slow, quick = best(many), seconds(few)
+    best(few)
+    ratio, slow, quick = in_turns(many, few, rounds=7)
     note = f"{duration(slow)}, {duration(quick)}"
-    report("10,000 intervals / 1,000", slow / quick, most=20, note=note)
+    report("10,000 intervals / 1,000", ratio, most=20, note=note)
 
 
 @numba.njit(error_model="numpy")
@@ -83,12 +85,11 @@ def test_lookups_do_not_depend_on_the_atoms(best, report):
 
 def test_two_workers(best, report):
     spectra = RANDOM.uniform(1, 10, (1000, 500))
-    two, one = best(lambda: sf.spectrode_many(spectra, 0.5, workers=2)), np.inf
-    for _ in range(5):  # in turns, as the machine's speed drifts
-        one = min(one, seconds(lambda: sf.spectrode_many(spectra, 0.5, workers=1), 0.4))
-        two = min(two, seconds(lambda: sf.spectrode_many(spectra, 0.5, workers=2), 0.4))
+    calls = [functools.partial(sf.spectrode_many, spectra, 0.5, workers=k) for k in (1, 2)]
+    best(calls[1])
+    ratio, one, two = in_turns(*calls, rounds=41)
     note = f"{duration(one)}, {duration(two)}"
-    report("1,000 spectra of 500 atoms: one worker / two", one / two, least=1.6, note=note)
+    report("1,000 spectra of 500 atoms: one worker / two", ratio, least=1.6, note=note)
 
 
 def test_start_up(best, report, tmp_path):

@@ -29,7 +29,8 @@ def eigenvalues(name: str, value: Any, *, ascending: bool = False) -> Floats:
     values = given.astype(np.float64)
     if values.size == 0:
         return values
-    if ascending:
+    # Long spectra often come sorted, and looking costs far less than sorting.
+    if ascending and (values.size < 1000 or not (values[1:] >= values[:-1]).all()):
         values.sort()  # NaN sorts last
     least, largest = (values[0], values[-1]) if ascending else (values.min(), values.max())
     if not (least >= 0 and largest < math.inf):

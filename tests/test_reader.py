@@ -164,7 +164,7 @@ def test_one_row_or_column(read, content):
         (lead("who,a,b,c", ["u,", "v,", "Total,"]), "line 4, column 1: 'Total' looks like"),
         ("", "empty"),
         ("a,b\n", "no numbers"),
-        (gzip.compress(CLEAN.encode())[:-9], "damaged gzip"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged gzip"),
         (CLEAN.encode("utf-16")[:-1], "line 4: damaged"),
         (b"PK\x03\x04....", "save the table as CSV"),
         (npy([[1, np.nan]]), "row 1, column 2: a value is missing"),

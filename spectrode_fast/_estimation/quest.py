@@ -26,7 +26,7 @@ class Effort(NamedTuple):
     with_u: bool
 
 
-_VALUES = Effort(1e-9, (4, 30), False)
+_VALUES = Effort(1e-9, (3, 100), False)
 SLOPES = Effort(1e-10, (10, 30), True)  # u can run half way round an atom within one bin
 
 

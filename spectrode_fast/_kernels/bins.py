@@ -46,12 +46,13 @@ def place_nodes(
         least, most = first_bins[half >> 1], first_bins[(half >> 1) + 1] - 1
         low, high = bounds[BELOW, i] * p, bounds[BELOW, i + 1] * p
         bottom, top = min(max(int(low), least), most), min(max(int(high), least), most)
-        rising, start = panels[i, SIDE] > 0, 0.0
+        rising, start, width, guess = panels[i, SIDE] > 0, 0.0, 0.0, 0.0
         for step in range(top - bottom + 1):
             k = bottom + step if rising else top - step
             end = 1.0
             if step < top - bottom:
-                end = max(invert_mass(panels, i, (k + 1 - low if rising else high - k) / p), start)
+                mass = (k + 1 - low if rising else high - k) / p
+                end = max(invert_mass(panels, i, mass, guess), start)
             size = min(density[0] + int(density[1] * (end - start)), _LARGEST_RULE)
             for j in range(size if end > start else 0):
                 xi = start + (end - start) * _RULES[size, 0, j]
@@ -64,7 +65,9 @@ def place_nodes(
                     nodes[OFFSET, count] = edges[half, ROOT_OFFSET] + s * series(roots, i, 0, xi)
                     nodes[HEIGHT, count] = s * series(roots, i, ORDER, xi)
                 count += 1
-            start = end
+            # The widths of whole bins change slowly.
+            guess = end + 2.0 * (end - start) - width if step > 1 else 0.0
+            start, width = end, end - start
     return count
 
 

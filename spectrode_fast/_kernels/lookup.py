@@ -134,12 +134,17 @@ def cumulative(table: Table, x: Floats, upper: bool, out: Floats) -> None:
 
 
 @inner
-def invert_mass(panels: Floats, i: int, mass: float) -> float:
-    """Return the xi that has `mass` between it and the start of panel i."""
+def invert_mass(panels: Floats, i: int, mass: float, guess: float) -> float:
+    """Return the xi that has `mass` between it and the start of panel i.
+
+    A `guess` outside (0, 1) is ignored.
+    """
     share = mass / panels[i, MASS]
     if not 0 < share < 1:
         return 1.0 if share >= 1 else 0.0
-    xi = share if panels[i, POWER] == 1 else share ** (1.0 / panels[i, POWER])
+    xi = guess
+    if not 0 < guess < 1:
+        xi = share if panels[i, POWER] == 1 else share ** (1.0 / panels[i, POWER])
     low, high = 0.0, 1.0
     for _ in range(_QUANTILE_STEPS):
         miss = _mass(panels, i, xi) - mass
@@ -173,4 +178,4 @@ def quantile(table: Table, q: Floats, upper: bool, out: Floats) -> None:
             middle = (i + high) >> 1
             i, high = (middle, high) if sign * bounds[row, middle] < sign * q[n] else (i, middle)
         mass = abs(q[n] - bounds[row, i if panels[i, SIDE] > 0 else i + 1])
-        out[n] = position(panels, i, invert_mass(panels, i, mass))
+        out[n] = position(panels, i, invert_mass(panels, i, mass, 0.0))
