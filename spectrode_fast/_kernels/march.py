@@ -38,9 +38,8 @@ _REACHED = 1  # s at the end of the last panel; 0 before the first
 _TRIAL = 2  # the length to try next
 _END = 3
 _NODE = 4  # s at the last node, then delta and d(delta)/ds there, as real and imaginary parts
-REJECTED = 9
-CAUTIOUS = 10  # set by the caller: no step may be longer than its distance from a component
-CURSOR_SIZE = 11
+CAUTIOUS = 9  # set by the caller: no step may be longer than its distance from a component
+CURSOR_SIZE = 10
 
 _MAX_TRIALS = 200  # for one panel; each failure shortens it by 20% or more
 _SHORTEST = 256 * EPS  # relative to s: the nodes of a shorter panel would coincide
@@ -207,7 +206,6 @@ def _next_panel(
                 cursor[_TRIAL] = length * max(change, 2.0 if blind else 1.0)
                 break
             length *= min(change, 0.7)
-        cursor[REJECTED] += 1
     delta = roots[ORDER - 1]
     cursor[_REACHED] = end if length == end - start else start + length
     cursor[_NODE] = start + length * NODES[ORDER - 1]
