@@ -24,6 +24,12 @@ def inside(edges: Floats, x: Floats) -> np.ndarray:
     return (np.searchsorted(ends, x, "left") & np.searchsorted(ends, x, "right") & 1) == 1
 
 
+def covered(ends: Floats, x: Floats) -> np.ndarray:
+    """Mark the points in the closed intervals that pairs of ascending `ends` give."""
+    before = np.searchsorted(ends, x, "left")
+    return (before & 1 == 1) | (np.searchsorted(ends, x, "right") > before)
+
+
 def solve_u(field: Field, edges: Floats, z: Complexes) -> Complexes:
     """Return u at finite points; on the real axis, its limit from above."""
     if len(edges) == 0:

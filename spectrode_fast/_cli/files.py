@@ -91,7 +91,7 @@ def picture_bytes(name: str, draw: Callable[[Any], object]) -> bytes:
 
 def write_all(contents: dict[str, bytes]) -> None:
     """Write each file beside its place, and only then move them all into it."""
-    staged: dict[Path, Path] = {}
+    staged: dict[str, tuple[Path, Path]] = {}
     try:
         for name, content in contents.items():
             if name == "-":
@@ -100,20 +100,21 @@ def write_all(contents: dict[str, bytes]) -> None:
                 Path(name).write_bytes(content)
             else:
                 path = Path(name).resolve()
-                staged[path] = path.with_name(f".spectrode-{uuid.uuid4().hex}.part")
-                with staged[path].open("xb") as file:
+                draft = path.with_name(f".spectrode-{uuid.uuid4().hex}.part")
+                staged[name] = draft, path
+                with draft.open("xb") as file:
                     file.write(content)
                     file.flush()
                     os.fsync(file.fileno())
                 if path.exists():
-                    shutil.copymode(path, staged[path])
-        for name, draft in ((str(path), draft) for path, draft in staged.items()):
-            draft.replace(name)
+                    shutil.copymode(path, draft)
+        for name in staged:
+            os.replace(*staged[name])
     except BrokenPipeError:
         raise
     except OSError as error:
         raise OSError(error.errno, error.strerror, name) from None
     finally:
-        for draft in staged.values():
+        for draft, _ in staged.values():
             with contextlib.suppress(OSError):
                 draft.unlink()

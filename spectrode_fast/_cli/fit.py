@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Floats
 from .._estimation.shrinkage import Shrinkage, shrink
 from .._inference.hypotheses import SignificanceResult, sphericity_test
 from .._plot import is_wide
@@ -41,14 +40,6 @@ class _Progress:
             print(file=sys.stderr)
 
 
-def _spectra(result: Shrinkage) -> dict[str, Floats]:
-    return {
-        "sample": result.padded(result.sample),
-        "population": result.padded(result.fit.population),
-        "shrunk": result.padded(result.fit.shrunk),
-    }
-
-
 def _sphericity(table: Table, options: argparse.Namespace) -> SignificanceResult | None:
     try:
         return sphericity_test(
@@ -62,7 +53,7 @@ def _sphericity(table: Table, options: argparse.Namespace) -> SignificanceResult
 def _json(table: Table, result: Shrinkage, test: SignificanceResult | None) -> str:
     n, p = table.values.shape
     report = {"n": n, "p": p, "columns": table.labels}
-    report |= {key: values.tolist() for key, values in _spectra(result).items()}
+    report |= {key: values.tolist() for key, values in result.spectra().items()}
     report |= {"converged": result.fit.converged, "iterations": result.fit.iterations}
     return json.dumps(report | {"sphericity": test._asdict() if test else None})
 
@@ -78,7 +69,7 @@ def _summary(table: Table, result: Shrinkage, test: SignificanceResult | None) -
         "",
         f"{'eigenvalues':<12}" + "".join(f"{name:>12}" for name in [*_QUANTILES, "mean"]),
     ]
-    for name, values in _spectra(result).items():
+    for name, values in result.spectra().items():
         figures = [*np.quantile(values, list(_QUANTILES.values())), values.mean()]
         lines.append(f"{name:<12}" + "".join(f"{figure:>12.5g}" for figure in figures))
     if test:

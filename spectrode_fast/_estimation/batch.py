@@ -65,9 +65,9 @@ class _Batch:
         # spend longer waking each other than working.
         self._python = threading.Lock()
 
-    def _attempt(self, row: int, function: Callable[..., Any], *arguments: Any) -> Any:
+    def _attempt(self, row: int, function: Callable[..., None], *arguments: Any) -> None:
         try:
-            return function(*arguments)
+            function(*arguments)
         except (TypeError, ValueError) as error:
             kind = TypeError if isinstance(error, TypeError) else ValueError
             self.errors[row], self.end = kind(f"row {row} of psds: {error}"), min(self.end, row)

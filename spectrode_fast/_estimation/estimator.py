@@ -77,9 +77,10 @@ class NonlinearShrinkage(EmpiricalCovariance):
         result = shrink(X, self.assume_centered, self.ddof)
         self.location_, self.covariance_ = result.location, result.covariance()
         self.precision_ = result.precision() if self.store_precision else None
-        self.sample_eigenvalues_ = result.padded(result.sample)
-        self.population_eigenvalues_ = result.padded(result.fit.population)
-        self.shrunk_eigenvalues_ = result.padded(result.fit.shrunk)
+        spectra = result.spectra()
+        self.sample_eigenvalues_ = spectra["sample"]
+        self.population_eigenvalues_ = spectra["population"]
+        self.shrunk_eigenvalues_ = spectra["shrunk"]
         self.converged_, self.n_iter_ = result.fit.converged, max(result.fit.iterations, 1)
         return self
 

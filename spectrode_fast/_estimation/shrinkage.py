@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _data
+from .. import _data, _psd
 from .._checks import Floats
 from .._kernels.basics import EPS
 from .inverse import SpectrumFit, fit_spectrum
@@ -46,10 +46,16 @@ class Shrinkage(NamedTuple):
         shrunk = self.fit.shrunk
         return self._matrix(np.divide(1, shrunk, out=np.zeros_like(shrunk), where=shrunk > 0))
 
-    def padded(self, values: Floats) -> Floats:
-        """Return eigenvalues with a zero in front for each constant column."""
+    def spectra(self) -> dict[str, Floats]:
+        """Return the three lists of eigenvalues, with a zero in front for each constant column."""
         count = np.count_nonzero(self.varying)
-        return np.concatenate([np.zeros(self.varying.size - count), values[:count]])
+        lists = {
+            "sample": self.sample,
+            "population": self.fit.population,
+            "shrunk": self.fit.shrunk,
+        }
+        zeros = np.zeros(self.varying.size - count)
+        return {name: np.concatenate([zeros, values[:count]]) for name, values in lists.items()}
 
 
 def _decompose(rows: Floats, n: int, eps: float) -> tuple[Floats, Floats]:
@@ -88,7 +94,7 @@ def shrink(
         raise ValueError(f"X varies by {sizes.max():.3g}, whose square is out of range: rescale it")
     rows = rows if varying.all() else rows[:, varying]
 
-    values, vectors = _decompose(rows, n, 2.0**-23 if np.asarray(X).itemsize == 4 else EPS)
+    values, vectors = _decompose(rows, n, _psd.precision(np.asarray(X)))
     sample = np.concatenate([np.zeros(max(rows.shape[1], 1) - values.size), values / n])
     fit = fit_spectrum(sample, _sample_size(rows, n, values.size), report=report)
     return Shrinkage(location, varying, sample, vectors, fit)

@@ -113,7 +113,7 @@ def contour_integral(
     outline = path.point(np.linspace(0, 1, 1025))
     middle = outline.mean()
     radius = abs(outline - middle).max()
-    visited = []
+    tol, visited = max(esd._tol, 1e-12), []
 
     def values_at(tau: Floats) -> Complexes:
         visited.append(tau)
@@ -125,11 +125,11 @@ def contour_integral(
         return np.array([values, near.conj() * unit_rate, unit_rate, near * unit_rate])
 
     with np.errstate(all="ignore"):
-        total, size, error = _integrate(values_at, max(esd._tol, 1e-12))
+        total, size, error = _integrate(values_at, tol)
     if contour is not None and callable(contour[0]):
         require_clear(esd, path, np.unique(np.concatenate(visited)))
         _require_derivative(path, radius, abs(total[2:]).max() / size[2])
-    if not error[0] <= max(esd._tol, 1e-12) * size[0] < math.inf:
+    if not error[0] <= tol * size[0] < math.inf:
         warnings.warn(
             f"the contour integral came to {total[0]}, with an error of about {error[0]:.1e}: the "
             "integrand may be singular on the contour",

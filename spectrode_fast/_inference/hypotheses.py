@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from .. import _checks, _data, _psd
 from .._checks import Floats
 from .._solve import spectrode
-from .lss import Function, gaussian_limit, kurtosis
+from .lss import KAPPA, Function, gaussian_limit, kurtosis
 
 _ALTERNATIVES = ("two-sided", "greater", "less")
 
@@ -41,7 +41,7 @@ def _sample(X: ArrayLike, assume_centered: bool, ddof: int | None) -> _Sample:
     if n < 2:
         raise ValueError(f"X has {len(rows)} samples and 1 degree of freedom, too few for a test")
     rows = rows if assume_centered else _data.centred(rows)[0]
-    return _Sample(rows, n, 1.0 if rows.dtype.kind == "c" else 2.0)
+    return _Sample(rows, n, KAPPA["complex" if rows.dtype.kind == "c" else "real"])
 
 
 def _beta(sample: _Sample, white: NDArray[Any], given: float | None) -> float:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.basics import EPS, Complexes, Floats
-from .paths import Path, ellipse
+from .paths import Path, log_ellipse
 
 MOST_NODES = 16_384  # on all loops together; the covariance costs its square
 _TALLEST = 1.2  # the largest argument of z + shift, short of the imaginary axis
@@ -35,11 +35,8 @@ class Loop(NamedTuple):
 
     def path(self) -> Path:
         """Return the curve in the z-plane."""
-        inner = ellipse(0, self.half * math.cosh(self.level), self.half * math.sinh(self.level))
-        return Path(
-            lambda tau: self.centre * np.exp(inner.point(tau)) - self.shift,
-            lambda tau: self.centre * np.exp(inner.point(tau)) * inner.rate(tau),
-        )
+        width, height = self.half * math.cosh(self.level), self.half * math.sinh(self.level)
+        return log_ellipse(self.centre, width, height, self.shift)
 
     def tau(self) -> Floats:
         """Return the parameter at the nodes."""

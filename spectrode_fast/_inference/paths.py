@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from .. import _checks
 from .._esd import ESD
 from .._kernels.basics import Complexes, Floats
+from .._transform import covered
 
 _SAMPLES = 4096  # at which a contour is searched for the real axis
 _FORMS = "(centre, radius), (centre, half_width, half_height), or two functions (c, dc)"
@@ -31,8 +32,17 @@ def ellipse(centre: complex, width: float, height: float) -> Path:
     )
 
 
+def log_ellipse(centre: float, width: float, height: float, shift: float) -> Path:
+    """Return the ellipse with these half-axes in ``log((z + shift) / centre)``."""
+    inner = ellipse(0.0, width, height)
+    return Path(
+        lambda tau: centre * np.exp(inner.point(tau)) - shift,
+        lambda tau: centre * np.exp(inner.point(tau)) * inner.rate(tau),
+    )
+
+
 def _round_support(esd: ESD) -> Path:
-    """Return an ellipse in log(z + shift), which follows the support over any range of scales."""
+    """Return a loop that follows the support over any range of scales."""
     low, high = esd.support()
     shift = 0.0
     if low == 0:
@@ -40,11 +50,7 @@ def _round_support(esd: ESD) -> Path:
     low, high = low + shift, high + shift
     centre, half = math.sqrt(low) * math.sqrt(high), 0.5 * (math.log(high) - math.log(low))
     height = min(max(0.5 * half, 0.01), 1.0)
-    inner = ellipse(0.0, math.hypot(half, height), height)
-    return Path(
-        lambda tau: centre * np.exp(inner.point(tau)) - shift,
-        lambda tau: centre * np.exp(inner.point(tau)) * inner.rate(tau),
-    )
+    return log_ellipse(centre, math.hypot(half, height), height, shift)
 
 
 def _from_functions(c: Any, dc: Any) -> Path:
@@ -104,7 +110,7 @@ def require_clear(esd: ESD, path: Path, tau: Floats | None = None) -> None:
     tau = np.linspace(0, 1, _SAMPLES + 1) if tau is None else tau
     x = _axis_points(path, tau)
     ends = esd.intervals.ravel()
-    bad = (np.searchsorted(ends, x, "left") | np.searchsorted(ends, x, "right")) & 1 == 1
+    bad = covered(ends, x)
     if esd.support()[0] == 0:
         scale = ends[ends > 0].min(initial=abs(x).max(initial=0.0))
         bad |= abs(x) <= 1e-14 * scale

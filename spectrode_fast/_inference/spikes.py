@@ -28,9 +28,7 @@ def _follow(esd: ESD, spike: ArrayLike) -> tuple[Any, Any]:
     """Return the location and the overlap."""
     s, shape = _points("spike", spike)
     roots = _roots(esd)
-    before, after = np.searchsorted(roots, s, "left"), np.searchsorted(roots, s, "right")
-    stuck = (before | after) & 1 == 1
-    stuck |= after > before
+    stuck = _transform.covered(roots, s)
     location, overlap = s.copy(), np.where(np.isnan(s), np.nan, ~stuck)
 
     free = np.flatnonzero(~stuck & (s > 0) & (s < np.inf) & (roots.size > 0))
@@ -43,7 +41,7 @@ def _follow(esd: ESD, spike: ArrayLike) -> tuple[Any, Any]:
 
     # A stuck spike keeps its rank among the eigenvalues of its interval.
     stuck &= s > 0
-    low, high = esd.intervals[before[stuck] // 2].T
+    low, high = esd.intervals[np.searchsorted(roots, s[stuck]) // 2].T
     location[stuck] = np.clip(esd.ppf(esd.psd._cdf(s[stuck])), low, high)
     return location.reshape(shape)[()], overlap.reshape(shape)[()]
 
