@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import spectrode_fast as sf
-from spectrode_fast._kernels.silverstein import complex_sums
+from spectrode_fast._kernels.sums.silverstein import complex_sums
 
 from .baselines import division_loop
 from .conftest import duration, in_turns, seconds

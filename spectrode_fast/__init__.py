@@ -6,17 +6,16 @@ import typing as _typing
 __version__ = "1.0.0"
 
 if _typing.TYPE_CHECKING:
-    from ._checks import AccuracyWarning as AccuracyWarning
-    from ._esd import ESD as ESD
-    from ._estimation.batch import spectrode_many as spectrode_many
+    from ._components.spikes import spike_estimate as spike_estimate
+    from ._components.spikes import spike_location as spike_location
+    from ._components.spikes import spike_overlap as spike_overlap
+    from ._components.spikes import spike_threshold as spike_threshold
     from ._estimation.estimator import NonlinearShrinkage as NonlinearShrinkage
     from ._estimation.inverse import SpectrumFit as SpectrumFit
     from ._estimation.inverse import estimate_spectrum as estimate_spectrum
     from ._estimation.quest import quest as quest
     from ._estimation.quest import quest_jacobian as quest_jacobian
     from ._estimation.shrinkage import shrink_covariance as shrink_covariance
-    from ._fpa import FPAResult as FPAResult
-    from ._fpa import fpa as fpa
     from ._inference.contours import contour_integral as contour_integral
     from ._inference.hypotheses import SignificanceResult as SignificanceResult
     from ._inference.hypotheses import identity_test as identity_test
@@ -24,28 +23,29 @@ if _typing.TYPE_CHECKING:
     from ._inference.hypotheses import sphericity_test as sphericity_test
     from ._inference.lss import lss_cov as lss_cov
     from ._inference.lss import lss_mean as lss_mean
-    from ._inference.spikes import spike_estimate as spike_estimate
-    from ._inference.spikes import spike_location as spike_location
-    from ._inference.spikes import spike_overlap as spike_overlap
-    from ._inference.spikes import spike_threshold as spike_threshold
-    from ._psd import PSD as PSD
-    from ._solve import spectrode as spectrode
-    from ._solve import spectrode_grid as spectrode_grid
-    from ._solve import support as support
+    from ._input.checks import AccuracyWarning as AccuracyWarning
+    from ._limit.esd import ESD as ESD
+    from ._limit.fpa import FPAResult as FPAResult
+    from ._limit.fpa import fpa as fpa
+    from ._limit.many import spectrode_many as spectrode_many
+    from ._limit.psd import PSD as PSD
+    from ._limit.solve import spectrode as spectrode
+    from ._limit.solve import spectrode_grid as spectrode_grid
+    from ._limit.solve import support as support
 
 # Names load on first use, so that importing the package, or asking the command for help, does not
 # wait for Numba.
 _HOMES = {
-    "AccuracyWarning": "_checks",
-    "ESD": "_esd",
-    "FPAResult": "_fpa",
+    "AccuracyWarning": "_input.checks",
+    "ESD": "_limit.esd",
+    "FPAResult": "_limit.fpa",
     "NonlinearShrinkage": "_estimation.estimator",
-    "PSD": "_psd",
+    "PSD": "_limit.psd",
     "SignificanceResult": "_inference.hypotheses",
     "SpectrumFit": "_estimation.inverse",
     "contour_integral": "_inference.contours",
     "estimate_spectrum": "_estimation.inverse",
-    "fpa": "_fpa",
+    "fpa": "_limit.fpa",
     "identity_test": "_inference.hypotheses",
     "lss_cov": "_inference.lss",
     "lss_mean": "_inference.lss",
@@ -53,15 +53,15 @@ _HOMES = {
     "quest": "_estimation.quest",
     "quest_jacobian": "_estimation.quest",
     "shrink_covariance": "_estimation.shrinkage",
-    "spectrode": "_solve",
-    "spectrode_grid": "_solve",
-    "spectrode_many": "_estimation.batch",
+    "spectrode": "_limit.solve",
+    "spectrode_grid": "_limit.solve",
+    "spectrode_many": "_limit.many",
     "sphericity_test": "_inference.hypotheses",
-    "spike_estimate": "_inference.spikes",
-    "spike_location": "_inference.spikes",
-    "spike_overlap": "_inference.spikes",
-    "spike_threshold": "_inference.spikes",
-    "support": "_solve",
+    "spike_estimate": "_components.spikes",
+    "spike_location": "_components.spikes",
+    "spike_overlap": "_components.spikes",
+    "spike_threshold": "_components.spikes",
+    "support": "_limit.solve",
 }
 # A star import must work without scikit-learn.
 __all__ = [name for name in _HOMES if name != "NonlinearShrinkage"]

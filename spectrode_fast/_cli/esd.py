@@ -6,10 +6,11 @@ import re
 
 import numpy as np
 
-from .. import _checks, _psd
-from .._checks import Floats
-from .._esd import ESD
-from .._solve import spectrode
+from .._input import checks
+from .._input.checks import Floats
+from .._limit.esd import ESD
+from .._limit.psd import PSD
+from .._limit.solve import spectrode
 from . import files, say
 from .reader import Table, read_table
 
@@ -50,7 +51,7 @@ def _population(options: argparse.Namespace) -> tuple[Floats, Floats | None]:
         table = read_table(options.file, options, say)
         values, weights = _columns(table)
         try:
-            _psd.PSD(values, weights)
+            PSD(values, weights)
         except ValueError as error:
             row, column = np.unravel_index(np.argmin(table.values), table.values.shape)
             raise ValueError(f"{table.place(int(row), int(column))}: {error}") from None
@@ -71,7 +72,7 @@ def _gamma(options: argparse.Namespace, values: Floats, weights: Floats | None) 
             "--samples needs p, so weights must be whole counts, with no --uniform: use --gamma"
         )
     p = values.size if weights is None else weights.sum()
-    return float(p / _checks.positive_number("--samples", options.samples))
+    return float(p / checks.positive_number("--samples", options.samples))
 
 
 def _report(esd: ESD, as_json: bool) -> str:
@@ -104,7 +105,7 @@ def run(options: argparse.Namespace) -> None:
     files.check_destinations(options)
     values, weights = _population(options)
     boxes = np.reshape(options.uniform, (-1, 3))
-    psd = _psd.PSD(values, weights, uniforms=boxes[:, :2], uniform_weights=boxes[:, 2])
+    psd = PSD(values, weights, uniforms=boxes[:, :2], uniform_weights=boxes[:, 2])
     esd = spectrode(psd, _gamma(options, values, weights), tol=options.tol)
     contents = {}
     if options.output is not None:

@@ -15,12 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._checks import Floats
+from .._input import checks
+from .._input.checks import Floats
 
 
 def _new_figure() -> Any:
-    module = _checks.optional("matplotlib.figure", "matplotlib", "plot", "--plot")
+    module = checks.optional("matplotlib.figure", "matplotlib", "plot", "--plot")
     return module.Figure(layout="constrained")
 
 

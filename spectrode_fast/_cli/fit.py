@@ -12,7 +12,7 @@ import numpy as np
 
 from .._estimation.shrinkage import Shrinkage, shrink
 from .._inference.hypotheses import SignificanceResult, sphericity_test
-from .._plot import is_wide
+from .._plots.density import is_wide
 from . import files, say
 from .reader import Table, read_table
 

@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Floats
+from .._input import checks
+from .._input.checks import Floats
 from .shrinkage import shrink
 
-_checks.optional("sklearn", "scikit-learn", "sklearn", "NonlinearShrinkage")
+checks.optional("sklearn", "scikit-learn", "sklearn", "NonlinearShrinkage")
 
 from sklearn.covariance import EmpiricalCovariance  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
@@ -18,7 +18,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E40
 _STATE_VERSION = 1
 
 
-@_checks.public
+@checks.public
 class NonlinearShrinkage(EmpiricalCovariance):
     """`shrink_covariance` as a scikit-learn estimator, which drops in for ``LedoitWolf``.
 
@@ -117,6 +117,6 @@ class NonlinearShrinkage(EmpiricalCovariance):
         return {"version": _STATE_VERSION, "attributes": dict(vars(self))}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        _checks.stored_version(state, "NonlinearShrinkage", _STATE_VERSION)
+        checks.stored_version(state, "NonlinearShrinkage", _STATE_VERSION)
         for name, value in state["attributes"].items():
             setattr(self, name, value)

@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks, _psd
-from .._checks import AccuracyWarning, Floats
-from .._esd import ESD
-from .._kernels import bins
+from .._input import checks, spectra
+from .._input.checks import AccuracyWarning, Floats
+from .._kernels.fit import bins
+from .._limit.esd import ESD
 from .quest import SLOPES, Effort, quest, solve_bins
 
 MAX_ITER = 1000
@@ -29,7 +29,7 @@ _EXACT = 1e-4  # a gain that is negligible even without noise, in units of 1/n
 _NEGLIGIBLE = 1e-100  # beside the largest eigenvalue; squares of such ratios must not underflow
 
 
-@_checks.public
+@checks.public
 class SpectrumFit(NamedTuple):
     """What `estimate_spectrum` returns.
 
@@ -193,12 +193,12 @@ def estimate_spectrum(
     >>> fit.population[[50, 150]].round(), fit.converged
     (array([1., 9.]), True)
     """
-    sample = _psd.eigenvalues("sample_eigenvalues", sample_eigenvalues, ascending=True)
-    n, max_iter = _checks.positive_number("n", n), _checks.whole_number("max_iter", max_iter, 1)
+    sample = spectra.eigenvalues("sample_eigenvalues", sample_eigenvalues, ascending=True)
+    n, max_iter = checks.positive_number("n", n), checks.whole_number("max_iter", max_iter, 1)
     if sample.size == 0:
         raise ValueError("sample_eigenvalues is empty")
     if sample.size >= n:
-        eps = _psd.precision(np.asarray(sample_eigenvalues))
+        eps = spectra.precision(np.asarray(sample_eigenvalues))
         rounding = sample[: sample.size - math.ceil(n)].max(initial=0.0)
         if rounding > math.sqrt(eps) * sample[-1]:
             raise ValueError(

@@ -8,11 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _checks, _engine, _limits
-from .._checks import AccuracyWarning, Floats
-from .._engine import Solution
-from .._kernels import bins, layout
-from .._psd import PSD, as_psd, eigenvalues
+from .._input import checks, limits
+from .._input.checks import AccuracyWarning, Floats
+from .._input.spectra import eigenvalues
+from .._kernels.fit import bins
+from .._kernels.solve import layout
+from .._limit import driver
+from .._limit.driver import Solution
+from .._limit.psd import PSD, as_psd
 
 _SLICE = 200_000_000  # terms in one call into a kernel, during which Ctrl-C goes unnoticed
 _NO_SERIES = np.empty((0, 2 * layout.ORDER))
@@ -55,7 +58,7 @@ class Binned(NamedTuple):
 def solve_bins(tau: Floats, n: float, effort: Effort) -> Binned:
     """Solve for checked eigenvalues, and lay nodes on the bins."""
     p, psd = tau.size, as_psd(tau, "tau")
-    solution, roots, trouble = _engine.solve(psd, p / n, effort.tol, keep_roots=effort.with_u)
+    solution, roots, trouble = driver.solve(psd, p / n, effort.tol, keep_roots=effort.with_u)
     panels, series = solution.table.panels, _NO_SERIES
     if effort.with_u:
         roots /= panels[:, [layout.START]] + panels[:, [layout.LENGTH]] * layout.NODES
@@ -83,7 +86,7 @@ def _checked(tau: Any, n: Any) -> tuple[Floats, float]:
     values = eigenvalues("tau", tau)
     if values.size == 0:
         raise ValueError("tau is empty")
-    return values, _checks.positive_number("n", n)
+    return values, checks.positive_number("n", n)
 
 
 def quest(tau: ArrayLike, n: float) -> Floats:
@@ -137,7 +140,7 @@ def quest_jacobian(tau: ArrayLike, n: float) -> Floats:
     True
     """
     tau, n = _checked(tau, n)
-    _limits.require(tau.size, _limits.JACOBIAN_SIDE, "the length of tau, for a Jacobian")
+    limits.require(tau.size, limits.JACOBIAN_SIDE, "the length of tau, for a Jacobian")
     binned = solve_bins(tau, n, SLOPES)
     if binned.trouble:
         warnings.warn(binned.trouble, AccuracyWarning, stacklevel=2)

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _data, _psd
-from .._checks import Floats
+from .._input import data, spectra
+from .._input.checks import Floats
 from .._kernels.basics import EPS
 from .inverse import SpectrumFit, fit_spectrum
 
@@ -83,18 +83,18 @@ def shrink(
     X: Any, assume_centered: bool, ddof: int | None, report: Callable[[], object] | None = None
 ) -> Shrinkage:
     """Check the data, decompose it and fit its spectrum. Call `report` at each step."""
-    rows = _data.data_matrix(X)
-    n = _data.degrees_of_freedom(len(rows), assume_centered, ddof)
+    rows = data.data_matrix(X)
+    n = data.degrees_of_freedom(len(rows), assume_centered, ddof)
     location = np.zeros(rows.shape[1])
     if not assume_centered:
-        rows, location = _data.centred(rows)
+        rows, location = data.centred(rows)
     sizes = np.maximum(rows.max(axis=0), -rows.min(axis=0))
     varying = sizes > 0
     if varying.any() and not 1e-140 < sizes.max() < 1e140:
         raise ValueError(f"X varies by {sizes.max():.3g}, whose square is out of range: rescale it")
     rows = rows if varying.all() else rows[:, varying]
 
-    values, vectors = _decompose(rows, n, _psd.precision(np.asarray(X)))
+    values, vectors = _decompose(rows, n, spectra.precision(np.asarray(X)))
     sample = np.concatenate([np.zeros(max(rows.shape[1], 1) - values.size), values / n])
     fit = fit_spectrum(sample, _sample_size(rows, n, values.size), report=report)
     return Shrinkage(location, varying, sample, vectors, fit)

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks, _engine
-from .._checks import AccuracyWarning
-from .._esd import ESD, as_esd
-from .._kernels import transform
+from .._input import checks
+from .._input.checks import AccuracyWarning
 from .._kernels.basics import Complexes, Floats, gauss_rule
-from .._kernels.field import Field
-from .._transform import SLICE
+from .._kernels.solve import transform
+from .._kernels.sums.field import Field
+from .._limit import driver
+from .._limit.esd import ESD, as_esd
+from .._limit.stieltjes import SLICE
 from .paths import Path, as_path, require_clear
 
 _NODES, _WEIGHTS = gauss_rule(24)
@@ -109,7 +110,7 @@ def contour_integral(
     esd = as_esd(esd)
     path = as_path(esd, contour)
     require_clear(esd, path)
-    field, edges = _engine.make_field(esd.psd, esd.gamma), esd._solution.edges
+    field, edges = driver.make_field(esd.psd, esd.gamma), esd._solution.edges
     outline = path.point(np.linspace(0, 1, 1025))
     middle = outline.mean()
     radius = abs(outline - middle).max()
@@ -119,7 +120,7 @@ def contour_integral(
         visited.append(tau)
         z, rate = path.point(tau), path.rate(tau)
         v = -1 / carry(field, edges, path, tau)[0]
-        values = _checks.call_vectorised("integrand", integrand, z, v) * rate
+        values = checks.call_vectorised("integrand", integrand, z, v) * rate
         # The integral of (z - middle)^k dz is 0, and that of conj(z) dz is 2i times the area.
         near, unit_rate = (z - middle) / radius, rate / radius
         return np.array([values, near.conj() * unit_rate, unit_rate, near * unit_rate])

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _checks, _data, _psd
-from .._checks import Floats
-from .._solve import spectrode
+from .._input import checks, data, spectra
+from .._input.checks import Floats
+from .._limit.solve import spectrode
 from .lss import KAPPA, Function, gaussian_limit, kurtosis
 
 _ALTERNATIVES = ("two-sided", "greater", "less")
 
 
-@_checks.public
+@checks.public
 class SignificanceResult(NamedTuple):
     """What the tests return.
 
@@ -36,11 +36,11 @@ class _Sample(NamedTuple):
 
 
 def _sample(X: ArrayLike, assume_centered: bool, ddof: int | None) -> _Sample:
-    rows = _data.data_matrix(X, allow_complex=True)
-    n = _data.degrees_of_freedom(len(rows), assume_centered, ddof)
+    rows = data.data_matrix(X, allow_complex=True)
+    n = data.degrees_of_freedom(len(rows), assume_centered, ddof)
     if n < 2:
         raise ValueError(f"X has {len(rows)} samples and 1 degree of freedom, too few for a test")
-    rows = rows if assume_centered else _data.centred(rows)[0]
+    rows = rows if assume_centered else data.centred(rows)[0]
     return _Sample(rows, n, KAPPA["complex" if rows.dtype.kind == "c" else "real"])
 
 
@@ -77,16 +77,16 @@ def _null_spectrum(covariance: Any, p: int) -> tuple[Floats, NDArray[Any] | None
     """Return the eigenvalues of the null covariance, and its eigenvectors unless it is diagonal."""
     if covariance is None:
         return np.ones(p), None
-    given = _checks.numeric("covariance", covariance, allow_complex=True)
+    given = checks.numeric("covariance", covariance, allow_complex=True)
     if given.shape not in ((p,), (p, p)):
         raise ValueError(f"covariance must have shape ({p}, {p}) or ({p},), got {given.shape}")
     if given.ndim == 1:
-        return _psd.eigenvalues("covariance", given), None
-    matrix = _psd.symmetric_matrix("covariance", given)
+        return spectra.eigenvalues("covariance", given), None
+    matrix = spectra.symmetric_matrix("covariance", given)
     if np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()):
-        return _psd.eigenvalues("covariance", matrix.diagonal().real), None
+        return spectra.eigenvalues("covariance", matrix.diagonal().real), None
     values, vectors = np.linalg.eigh(matrix)
-    return _psd.semidefinite("covariance", values, given), vectors
+    return spectra.semidefinite("covariance", values, given), vectors
 
 
 def lss_test(
@@ -133,7 +133,7 @@ def lss_test(
     >>> sf.lss_test(X, np.log, covariance=4 * np.eye(100)).pvalue > 0.05
     True
     """
-    _checks.choice("alternative", alternative, _ALTERNATIVES)
+    checks.choice("alternative", alternative, _ALTERNATIVES)
     sample = _sample(X, assume_centered, ddof)
     p = sample.rows.shape[1]
     tau, vectors = _null_spectrum(covariance, p)
@@ -143,7 +143,7 @@ def lss_test(
         white = sample.rows[:, tau > 0] / np.sqrt(tau[tau > 0])
     elif excess_kurtosis is not None:
         white = sample.rows  # not used
-    elif tau[0] > p * _psd.precision(tau) * tau[-1]:
+    elif tau[0] > p * spectra.precision(tau) * tau[-1]:
         white = sample.rows @ ((vectors / np.sqrt(tau)) @ vectors.conj().T).T
     else:
         raise ValueError("excess_kurtosis must be given when covariance is singular")
@@ -160,7 +160,7 @@ def lss_test(
         variance += beta / sample.n * ((diagonals @ weights).real ** 2).sum()
     if not variance > 1e-12 * abs(limit.nodes.weights).sum() ** 2 * min(esd.gamma, 1) / p:
         raise ValueError("g gives a statistic that does not vary under the null hypothesis")
-    total = _checks.call_vectorised("g", g, _eigenvalues(sample)).real.sum()
+    total = checks.call_vectorised("g", g, _eigenvalues(sample)).real.sum()
     if math.isnan(total):
         raise ValueError("g is undefined at an eigenvalue of the sample covariance of X")
     return _result(total - p * esd.expect(g).real - mean, variance, alternative)
@@ -209,7 +209,7 @@ def identity_test(
     >>> sf.identity_test(X).pvalue > 0.05, sf.identity_test(1.2 * X).pvalue > 0.05
     (True, False)
     """
-    _checks.choice("method", method, ("auto", "lrt", "frobenius"))
+    checks.choice("method", method, ("auto", "lrt", "frobenius"))
     sample = _sample(X, assume_centered, ddof)
     (_, n, kappa), p = sample, sample.rows.shape[1]
     beta, gamma = _beta(sample, sample.rows, excess_kurtosis), p / n

@@ -17,10 +17,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks, _engine
-from .._checks import AccuracyWarning
-from .._esd import ESD, as_esd
+from .._input import checks
+from .._input.checks import AccuracyWarning
 from .._kernels.basics import EPS, Complexes, Floats
+from .._limit import driver
+from .._limit.esd import ESD, as_esd
 from .contours import carry
 from .loops import MOST_NODES, Loop, NotAnalyticError, find_loops
 
@@ -50,7 +51,7 @@ class Limit(NamedTuple):
 
 def kurtosis(value: Any, kappa: float) -> float:
     """Return a checked excess kurtosis."""
-    beta = _checks.real_number("excess_kurtosis", value)
+    beta = checks.real_number("excess_kurtosis", value)
     if not -kappa <= beta < math.inf:
         raise ValueError(f"excess_kurtosis must be finite and at least {-kappa:g}, got {beta}")
     return beta
@@ -58,7 +59,7 @@ def kurtosis(value: Any, kappa: float) -> float:
 
 def _evaluator(functions: dict[str, Function]) -> Callable[[Complexes], Complexes]:
     def evaluate(z: Complexes) -> Complexes:
-        rows = [_checks.call_vectorised(name, g, z) for name, g in functions.items()]
+        rows = [checks.call_vectorised(name, g, z) for name, g in functions.items()]
         return np.array(rows, dtype=np.complex128)
 
     return evaluate
@@ -68,7 +69,7 @@ def _loops(esd: ESD, functions: dict[str, Function]) -> list[Loop]:
     """Return loops that suit all the functions, or say which is unfit, and why."""
     x = np.concatenate([esd.intervals.ravel(), esd.ppf(np.linspace(0, 1, 17))])
     for name, g in functions.items():
-        values = _checks.call_vectorised(name, g, x.astype(np.complex128))
+        values = checks.call_vectorised(name, g, x.astype(np.complex128))
         finite = np.isfinite(values)
         if not finite.all():
             raise ValueError(f"{name} is singular on the support, at x = {x[~finite][0]:.6g}")
@@ -93,7 +94,7 @@ def _loops(esd: ESD, functions: dict[str, Function]) -> list[Loop]:
 
 
 def _nodes(esd: ESD, loops: list[Loop], functions: dict[str, Function]) -> Nodes:
-    field, evaluate = _engine.make_field(esd.psd, esd.gamma), _evaluator(functions)
+    field, evaluate = driver.make_field(esd.psd, esd.gamma), _evaluator(functions)
     parts, largest = [], np.zeros(len(functions))
     for loop in loops:
         path, tau = loop.path(), loop.tau()
@@ -189,7 +190,7 @@ def lss_mean(esd: ESD, g: Function, *, field: str = "real", excess_kurtosis: flo
     >>> round(sf.lss_mean(sf.spectrode([1, 8], 0.5), np.log), 10)  # log(1 - gamma)/2
     -0.3465735903
     """
-    kappa = KAPPA[_checks.choice("field", field, KAPPA)]
+    kappa = KAPPA[checks.choice("field", field, KAPPA)]
     limit = gaussian_limit(as_esd(esd), {"g": g}, kappa, kurtosis(excess_kurtosis, kappa))
     return float(limit.mean[0])
 
@@ -218,7 +219,7 @@ def lss_cov(
     array([[1.        , 1.        ],
            [1.        , 1.38629436]])
     """
-    kappa = KAPPA[_checks.choice("field", field, KAPPA)]
+    kappa = KAPPA[checks.choice("field", field, KAPPA)]
     if not isinstance(gs, Iterable):
         raise TypeError(f"gs must be a list of functions, got {gs!r:.80}")
     functions = {f"gs[{i}]": g for i, g in enumerate(gs)}

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _checks
-from .._esd import ESD
+from .._input import checks
 from .._kernels.basics import Complexes, Floats
-from .._transform import covered
+from .._limit.esd import ESD
+from .._limit.stieltjes import covered
 
 _SAMPLES = 4096  # at which a contour is searched for the real axis
 _FORMS = "(centre, radius), (centre, half_width, half_height), or two functions (c, dc)"
@@ -56,8 +56,8 @@ def _round_support(esd: ESD) -> Path:
 def _from_functions(c: Any, dc: Any) -> Path:
     def checked(name: str, function: Any) -> Callable[[Floats], Complexes]:
         def call(tau: Floats) -> Complexes:
-            values = _checks.call_vectorised(name, function, tau).astype(np.complex128)
-            _checks.reject(name, values, ~np.isfinite(values), "finite on [0, 1]")
+            values = checks.call_vectorised(name, function, tau).astype(np.complex128)
+            checks.reject(name, values, ~np.isfinite(values), "finite on [0, 1]")
             return values
 
         return call
@@ -81,10 +81,10 @@ def as_path(esd: ESD, contour: Any) -> Path:
         raise TypeError(f"contour must be {_FORMS}, got {contour!r:.80}")
     if len(contour) == 2 and callable(contour[0]):
         return _from_functions(*contour)
-    centre = _checks.numeric("the contour's centre", contour[0], allow_complex=True)
+    centre = checks.numeric("the contour's centre", contour[0], allow_complex=True)
     if centre.ndim or not np.isfinite(centre):
         raise ValueError(f"the contour's centre must be one finite number, got {contour[0]!r:.80}")
-    radii = [_checks.positive_number("the contour's radius", radius) for radius in contour[1:]]
+    radii = [checks.positive_number("the contour's radius", radius) for radius in contour[1:]]
     return ellipse(complex(centre), radii[0], radii[-1])
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._checks import Floats
+from ..._input.checks import Floats
 from . import cells
 from .layout import find_layout
 from .rows import Row, split_rows

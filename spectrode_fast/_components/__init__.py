@@ -1,0 +1,1 @@
+"""What stands apart from the bulk of a spectrum."""

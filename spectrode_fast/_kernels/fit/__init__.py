@@ -1,0 +1,1 @@
+"""From population eigenvalues to sample eigenvalues, and back."""

@@ -1,0 +1,114 @@
+"""Put marched panels in order, and check them against the exact mass of each interval."""
+
+import math
+
+from ..basics import EPS, Complexes, Floats
+from ..jit import inner, kernel
+from .layout import (
+    ABOVE,
+    BELOW,
+    COLUMNS,
+    DENSITY_SERIES,
+    EDGE,
+    ERROR,
+    HALF,
+    LEFT,
+    LENGTH,
+    MASS,
+    ORDER,
+    SIDE,
+    START,
+    STEEPNESS,
+    Table,
+)
+from .support import BLOCK
+
+
+@inner
+def _add(total: tuple[float, float], term: float) -> tuple[float, float]:
+    """Add to a sum that carries its rounding error: a million equal weights would drift."""
+    value = total[0] + term
+    kept = value - total[0]
+    return value, total[1] + ((total[0] - (value - kept)) + (term - kept))
+
+
+@inner
+def _exact_masses(edges: Floats, weights: Floats, continuous: float, masses: Floats) -> None:
+    """Give each interval the mass of its blocks. A positive `continuous` caps the total."""
+    rest = (0.0, 0.0)
+    for k in range(masses.size - 1, -1, -1):
+        total = (0.0, 0.0)
+        for i in range(int(edges[2 * k, BLOCK]), int(edges[2 * k + 1, BLOCK])):
+            total = _add(total, weights[i])
+        masses[k] = total[0] + total[1]
+        if k > 0:
+            rest = _add(rest, masses[k])
+    if continuous > 0:
+        masses[0] = (continuous - rest[0]) - rest[1]
+
+
+@inner
+def _reverse(panels: Floats, roots: Complexes, first: int, last: int) -> None:
+    for step in range((last - first) // 2):
+        i, j = first + step, last - 1 - step
+        for k in range(COLUMNS):
+            panels[i, k], panels[j, k] = panels[j, k], panels[i, k]
+        for k in range(ORDER if roots.size else 0):
+            roots[i, k], roots[j, k] = roots[j, k], roots[i, k]
+
+
+@kernel
+def assemble(
+    table: Table,
+    roots: Complexes,
+    edges: Floats,
+    weights: Floats,
+    at_zero: float,
+    continuous: float,
+    masses: Floats,
+) -> tuple[float, float]:
+    """Sort the panels, scale them to the exact `masses`, and fill in the bounds.
+
+    `roots` are sorted too, unless empty. `weights` are the masses of the blocks. `continuous`
+    is 1/gamma when part of the first interval moves to zero, and otherwise 0. Return a bound on
+    the error of the CDF, and the largest relative miss in the mass of an interval.
+    """
+    panels, bounds = table
+    size = panels.shape[0]
+    _exact_masses(edges, weights, continuous, masses)
+    error = worst = 0.0
+    below, first = (at_zero, 0.0), 0
+    for k in range(masses.size):
+        last = middle = first
+        found = truncation = rounding = 0.0
+        while last < size and panels[last, HALF] < 2 * k + 2:
+            found += panels[last, MASS]
+            truncation += panels[last, ERROR]
+            rounding = max(rounding, 4 * EPS * panels[last, STEEPNESS])
+            last += 1
+            if panels[last - 1, SIDE] > 0:
+                middle = last
+        _reverse(panels, roots, middle, last)
+        miss = abs(found - masses[k])
+        if not miss < math.inf:
+            return math.inf, math.inf
+        error = max(error, truncation + miss + min(rounding, masses[k]))
+        # The first mass may be a small difference, known only to the rounding of its terms.
+        worst = max(worst, (miss - (8 * EPS * continuous if k == 0 else 0.0)) / abs(masses[k]))
+        scale, inside = masses[k] / found, below
+        for i in range(first, last):
+            panels[i, MASS] *= scale
+            for column in range(DENSITY_SERIES, COLUMNS):
+                panels[i, column] *= scale
+            s = panels[i, START] + (panels[i, LENGTH] if i >= middle else 0.0)
+            left = panels[i, EDGE] + panels[i, SIDE] * s * s
+            bounds[LEFT, i] = max(left, bounds[LEFT, i - 1]) if i > 0 else left
+            bounds[BELOW, i] = min(inside[0] + inside[1], 1.0)
+            inside = _add(inside, panels[i, MASS])
+        below, first = _add(below, masses[k]), last
+    bounds[LEFT, size], bounds[BELOW, size], bounds[ABOVE, size] = panels[size - 1, EDGE], 1.0, 0.0
+    above = (0.0, 0.0)
+    for i in range(size - 1, -1, -1):
+        above = _add(above, panels[i, MASS])
+        bounds[ABOVE, i] = min(above[0] + above[1], 1.0 - at_zero)
+    return error + 8 * EPS, worst

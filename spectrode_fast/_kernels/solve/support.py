@@ -1,0 +1,161 @@
+"""The scan of z' between neighbouring components, which finds the support.
+
+Between two components ``phi^(-1/2)`` is concave, being a power mean of distances. So Newton's
+method on ``phi^(-1/2) = 1``, started where phi > 1, climbs to the nearest root of z' without
+overshooting, and if it passes the summit there is no root. No gap is too narrow to be seen.
+"""
+
+import math
+from typing import NamedTuple
+
+from ..basics import EPS, Floats
+from ..jit import inner, kernel
+from ..sums.field import Field, set_base
+from ..sums.silverstein import evaluate_real
+
+# Columns of the table of edges, which has two rows for each interval.
+X = 0  # the edge, z(u)
+ROOT_ANCHOR = 1  # u = anchor + offset
+ROOT_OFFSET = 2
+CURVATURE = 3  # z''(u)/2; 0 where a uniform component reaches the edge at 0
+BLOCK = 4  # how many blocks lie below u
+EDGE_COLUMNS = 5
+
+_MAX_STEPS = 3000  # a root takes under ten; one 600 decades away takes a few for each decade
+# A gap is about (max z')^(3/2) wide, relatively: below this, under the spacing of doubles.
+_FAINTEST_GAP = 1e-11
+
+
+class Blocks(NamedTuple):
+    """The connected pieces of a spectrum, ascending.
+
+    Within ``end * sqrt(gamma * grip)`` of each end of a block, phi >= 1. For an atom the grip is
+    its weight.
+    """
+
+    low: Floats
+    high: Floats
+    low_grip: Floats
+    high_grip: Floats
+    mass: Floats
+
+
+@inner
+def _climb(field: Field, anchor: float, start: float, limit: float, edge: Floats) -> bool:
+    """Find the first root of z' from offset `start` towards `limit`, and fill in `edge`."""
+    set_base(field, anchor, 0.0, 0.0, False)
+    sign = math.copysign(1.0, limit - start)
+    first_atom = field.t[0] if field.t.size > 0 else math.inf
+    offset, previous = start, math.inf
+    for _ in range(_MAX_STEPS):
+        shift, phi, curvature, ratio, rise = evaluate_real(field, offset)
+        miss, noise = phi - 1.0, 1.0
+        if anchor == 0 and field.excess < 1 and abs(offset) < 0.25 * first_atom:
+            # Near gamma = 1 the lowest edge hangs on the last digits of phi - 1.
+            miss, noise = field.excess + rise, abs(field.excess)
+        step = phi * miss / ((math.sqrt(phi) + 1.0) * curvature)
+        if not curvature * sign > 0:
+            return False
+        # A miss that is tiny and has stopped shrinking is the rounding of a long sum.
+        stalled = previous <= abs(miss) <= 1e-13 * noise
+        previous = abs(miss)
+        if stalled or abs(miss) <= 2 * EPS * noise or abs(step) <= 2 * EPS * abs(offset):
+            u = anchor + offset
+            edge[X] = anchor + (offset + u * shift) if abs(shift) < 0.5 else u * ratio
+            edge[ROOT_ANCHOR] = anchor
+            # At a double root the last step would be noise over noise.
+            edge[ROOT_OFFSET] = offset + step if abs(step) < 1e-9 * abs(offset) else offset
+            edge[CURVATURE] = curvature
+            return True
+        offset += step
+        if not (limit - offset) * sign > 0:
+            return False
+    return False
+
+
+@inner
+def _lowest_edge(field: Field, blocks: Blocks, edge: Floats) -> bool:
+    low = blocks.low[0]
+    if low == 0 and field.excess <= 0:
+        edge[X] = edge[ROOT_ANCHOR] = edge[ROOT_OFFSET] = edge[CURVATURE] = 0.0
+        return True
+    anchor = start = 0.0
+    if low == 0:
+        # phi has an infinite slope at 0, so start a little below.
+        set_base(field, 0.0, 0.0, 0.0, False)
+        start = -min(field.excess, 1.0) * blocks.high[0]
+        for _ in range(100):
+            start *= 1e-3
+            sums = evaluate_real(field, start)
+            if sums[1] > 1 or (field.t.size == 0 and field.excess + sums[4] > 0):
+                break
+    elif field.excess < 0:
+        anchor, start = low, -low * math.sqrt(field.gamma * blocks.low_grip[0])
+    for _ in range(2):
+        if not _climb(field, anchor, start, -math.inf, edge):
+            return False
+        start = anchor + edge[ROOT_OFFSET]
+        if anchor == 0 or start > 0.25 * low:
+            break
+        anchor = 0.0
+    return True
+
+
+@inner
+def _highest_edge(field: Field, blocks: Blocks, edge: Floats) -> bool:
+    high = blocks.high[-1]
+    return _climb(field, high, high * math.sqrt(field.gamma * blocks.high_grip[-1]), math.inf, edge)
+
+
+@inner
+def _find_gap(field: Field, blocks: Blocks, i: int, below: Floats, above: Floats) -> bool:
+    """Look for a gap between blocks i - 1 and i, and fill in its two edges."""
+    left, right = blocks.high[i - 1], blocks.low[i]
+    room = right - left
+    left_reach = left * math.sqrt(field.gamma * blocks.high_grip[i - 1])
+    right_reach = right * math.sqrt(field.gamma * blocks.low_grip[i])
+    if left_reach + right_reach >= room:
+        return False
+    if not _climb(field, left, left_reach, room, below):
+        return False
+    if not _climb(field, right, -right_reach, -room, above):
+        return False
+    apart = (room + above[ROOT_OFFSET]) - below[ROOT_OFFSET]
+    return 0.5 * apart * min(below[CURVATURE], -above[CURVATURE]) > _FAINTEST_GAP
+
+
+@kernel
+def scan(field: Field, blocks: Blocks, edges: Floats, first: int, last: int, rows: int) -> int:
+    """Append to `edges`, after `rows` rows, the edges below blocks `first` to `last` - 1.
+
+    The highest edge counts as lying below the block past the end. Return the new number of rows,
+    or -1 if an outer edge was not found. Stop early if `edges` fills up.
+    """
+    size = blocks.low.size
+    atomic = field.boxes.size == 0
+    for i in range(first, last):
+        if i == 0:
+            if not _lowest_edge(field, blocks, edges[0]):
+                return -1
+            edges[0, BLOCK], rows = 0.0, 1
+        elif i == size:
+            if not _highest_edge(field, blocks, edges[rows]):
+                return -1
+            edges[rows, BLOCK] = size
+            edges[rows, X] = max(edges[rows, X], edges[rows - 1, X])
+            rows += 1
+        else:
+            # Two atoms alone give phi >= 8 gamma min(w t^2) / room^2, which settles nearly every
+            # interval of a dense spectrum.
+            room = (blocks.low[i] - blocks.high[i - 1]) / blocks.high[i - 1]
+            weight = min(blocks.mass[i - 1], blocks.mass[i])
+            if atomic and 8.0 * field.gamma * weight >= room * room:
+                continue
+            if rows + 3 > edges.shape[0]:
+                break
+            if _find_gap(field, blocks, i, edges[rows], edges[rows + 1]):
+                for row in range(rows, rows + 2):
+                    edges[row, BLOCK] = i
+                    edges[row, X] = max(edges[row, X], edges[row - 1, X])
+                rows += 2
+    return rows

@@ -1,0 +1,1 @@
+"""Sums over a spectrum: the cluster tree, the flat list, and the Silverstein equation."""

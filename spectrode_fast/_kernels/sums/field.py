@@ -1,0 +1,59 @@
+"""A population spectrum as the kernels see it, with the scratch space of one solve.
+
+Points of the u-plane are held as ``u = anchor + offset + delta``. The anchor is an atom, the end
+of a uniform component or zero; ``anchor + offset`` is the *base*, usually a root of z'. Kept
+apart, the three resolve an interval however narrow it is beside its distance from zero.
+"""
+
+from typing import NamedTuple
+
+from ..basics import Floats
+from ..jit import inner
+
+# Rows of Field.near.
+POSITION = 0  # measured from base + state[ORIGIN]
+VALUE = 1  # t
+WEIGHT = 2  # w
+STRENGTH = 3  # gamma w t^2 / (t - base)^2; while gathering, t - base
+NEAR_ROWS = 4
+
+# Entries of Field.state.
+ANCHOR = 0
+OFFSET = 1
+BASE_SLOPE = 2  # z'(base)
+EXPANDED = 3  # 1 when z is expanded about the base, which then is a pole of the summand
+ORIGIN = 4
+CENTRE_X = 5  # the near list holds for delta within RADIUS of the centre
+CENTRE_Y = 6
+RADIUS = 7
+COUNT = 8
+STATE_SIZE = 9
+
+
+class Field(NamedTuple):
+    """The positive part of a spectrum. One thread uses it at a time."""
+
+    t: Floats  # atoms: ascending, distinct, positive
+    w: Floats
+    boxes: Floats  # uniform components: rows of (a, b, weight)
+    gamma: float
+    excess: float  # gamma * (mass away from zero) - 1, free of cancellation
+    top: float  # an upper bound on the support
+    depth: int  # of the cluster tree; 0 sums the atoms directly
+    proxies: Floats  # one row for each tree node, filled on demand
+    scratch: Floats
+    near: Floats  # the flat list that the sums run over
+    state: Floats
+    gather_address: int  # of the compiled `gather`
+    build_address: int  # of the compiled `build_node`, if there is a tree
+
+
+@inner
+def set_base(field: Field, anchor: float, offset: float, slope: float, expanded: bool) -> None:
+    """Measure points from ``anchor + offset`` from now on."""
+    state = field.state
+    state[ANCHOR] = anchor
+    state[OFFSET] = offset
+    state[BASE_SLOPE] = slope
+    state[EXPANDED] = 1.0 if expanded else 0.0
+    state[RADIUS] = -1.0

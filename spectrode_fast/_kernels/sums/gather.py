@@ -1,0 +1,195 @@
+"""Flatten a spectrum, as seen from one point, into a short list of weighted atoms.
+
+Near atoms enter as they are, far clusters as proxies, and uniform components as Gauss nodes on
+pieces that shrink towards the point. The list holds throughout a disc, so most passes reuse it,
+and the sums over it never learn which kind of spectrum they serve.
+"""
+
+import math
+
+import numpy as np
+
+from ..basics import Floats, gauss_rule
+from ..jit import inner, separate
+from .field import (
+    ANCHOR,
+    CENTRE_X,
+    CENTRE_Y,
+    COUNT,
+    EXPANDED,
+    OFFSET,
+    ORIGIN,
+    POSITION,
+    RADIUS,
+    STRENGTH,
+    VALUE,
+    WEIGHT,
+    Field,
+)
+from .tree import PROXIES, PROXY_NODES, READY, build_node, span
+
+GAUSS = 12
+_GAUSS_NODES, _GAUSS_WEIGHTS = gauss_rule(GAUSS)
+# A cluster or piece is exact from one width away. Asking for more leaves room for u to move.
+_CLEARANCE = 1.5
+
+
+@inner
+def distance(x: float, y: float) -> float:
+    """Return a lower bound on hypot(x, y), within 8%, for x, y >= 0."""
+    return max(max(x, y), 0.7071 * (x + y))
+
+
+@inner
+def _add_atoms(field: Field, x: float, y: float) -> int:
+    """List the atoms and proxies for the centre x + iy, and return how many there are."""
+    t, w, near, state = field.t, field.w, field.near, field.state
+    anchor, offset, origin = state[ANCHOR], state[OFFSET], state[ORIGIN]
+    count, node, level = 0, 1, 0
+    while node > 0:
+        first, last = span(t.size, node, level)
+        far = False
+        low = width = 0.0
+        if field.depth > 0:
+            low = (t[first] - anchor) - offset
+            high = (t[last - 1] - anchor) - offset
+            width = t[last - 1] - t[first]
+            away = distance(max(max(low - x, x - high), 0.0), y)
+            far = away >= _CLEARANCE * width and (state[EXPANDED] == 0 or max(low, -high) >= width)
+            if far:
+                state[RADIUS] = min(state[RADIUS], away - width)
+        if far:
+            if field.proxies[node, READY] == 0:
+                build_node(field.build_address, (field, node, first, last))
+            for i in range(PROXIES):
+                k = np.uint64(count + i)
+                step = width * PROXY_NODES[i]
+                near[POSITION, k] = (low - origin) + step
+                near[VALUE, k] = t[first] + step
+                near[WEIGHT, k] = field.proxies[node, i]
+                near[STRENGTH, k] = low + step
+            count += PROXIES
+        elif level < field.depth:
+            node, level = 2 * node, level + 1
+            continue
+        else:
+            for i in range(last - first):
+                j, k = np.uint64(first + i), np.uint64(count + i)
+                from_base = (t[j] - anchor) - offset
+                near[POSITION, k] = from_base - origin
+                near[VALUE, k] = t[j]
+                near[WEIGHT, k] = w[j]
+                near[STRENGTH, k] = from_base
+            count += last - first
+        while node & 1:
+            node, level = node >> 1, level - 1
+        if node > 0:
+            node += 1
+    return count
+
+
+@inner
+def _walk(
+    near: Floats,
+    state: Floats,
+    count: int,
+    start: tuple[float, float, float],
+    length: float,
+    box: tuple[float, float, bool],
+) -> int:
+    """Cover a stretch of a uniform component with Gauss pieces. Return -1 if they do not fit.
+
+    `start` is one point measured three ways: from zero, from the base and from the centre. All
+    three keep their relative accuracy, as no walk goes more than halfway to the base or the
+    centre. `length` is signed; `box` is (weight, width, whether the base is a pole).
+    """
+    weight, width, pole = box
+    sign = math.copysign(1.0, length)
+    done = 0.0
+    while count >= 0 and done < abs(length):
+        value = start[0] + sign * done
+        from_base = start[1] + sign * done
+        from_centre = start[2] + sign * done
+        away = distance(abs(from_centre), state[CENTRE_Y])
+        closing = 1.0 if from_centre * sign < 0 else 0.0
+        step = away / (_CLEARANCE + closing)
+        if pole:
+            step = min(step, abs(from_base) * (0.5 if from_base * sign < 0 else 1.0))
+        if not step > 0 or count + GAUSS > near.shape[1]:
+            return -1
+        remaining = abs(length) - done
+        done = done + step if step < remaining else abs(length)
+        step = min(step, remaining)
+        state[RADIUS] = min(state[RADIUS], away - (1.0 + closing) * step)
+        for i in range(GAUSS):
+            k = np.uint64(count + i)
+            move = sign * step * _GAUSS_NODES[i]
+            near[POSITION, k] = from_centre + move
+            near[VALUE, k] = value + move
+            near[WEIGHT, k] = weight * (step / width) * _GAUSS_WEIGHTS[i]
+            near[STRENGTH, k] = from_base + move
+        count += GAUSS
+    return count
+
+
+@inner
+def _add_box(near: Floats, state: Floats, count: int, a: float, b: float, weight: float) -> int:
+    """List the uniform component on [a, b], walking outwards from where the summand peaks."""
+    x, width = state[CENTRE_X], b - a
+    low = (a - state[ANCHOR]) - state[OFFSET]
+    high = (b - state[ANCHOR]) - state[OFFSET]
+    # The shorter side is measured and the longer one derived, so that no mass is lost.
+    if x - low <= high - x:
+        left = min(max(x - low, 0.0), width)
+        right = width - left
+        foot = (a + left, max(x, low), max(low - x, 0.0))
+    else:
+        right = min(max(high - x, 0.0), width)
+        left = width - right
+        foot = (b - right, min(x, high), min(high - x, 0.0))
+    # With the base at zero, t^2 cancels the pole.
+    pole = state[EXPANDED] != 0 and (state[ANCHOR] != 0 or state[OFFSET] != 0)
+    end, inwards = foot, 0.0
+    if pole and low > 0:
+        left *= 0.5
+        end, inwards = (a, low, low - x), left
+    elif pole:
+        right *= 0.5
+        end, inwards = (b, high, high - x), -right
+    for leg in range(3):
+        length = right if leg == 0 else -left if leg == 1 else inwards
+        count = _walk(near, state, count, foot if leg < 2 else end, length, (weight, width, pole))
+    return count
+
+
+@separate
+def gather(field: Field, x: float, y: float) -> None:
+    """Rebuild the near list round ``delta = x + iy``. On failure its sums come out NaN."""
+    near, state, boxes = field.near, field.state, field.boxes
+    state[CENTRE_X], state[CENTRE_Y] = x, y
+    state[ORIGIN], state[RADIUS] = 0.0, math.inf
+    if boxes.size > 0:
+        # Gauss nodes crowd under the centre, so they are measured from it.
+        state[ORIGIN], state[RADIUS] = x, 0.5 * distance(abs(x), y)
+    count = _add_atoms(field, x, y) if abs(x) + y < math.inf else -1
+    for i in range(boxes.shape[0]):
+        count = _add_box(near, state, count, boxes[i, 0], boxes[i, 1], boxes[i, 2])
+    if count < 0:
+        count, state[RADIUS] = 1, -1.0
+        near[POSITION, 0] = near[WEIGHT, 0] = math.nan
+    state[COUNT] = count
+    if state[EXPANDED] != 0:
+        gamma = field.gamma
+        at_zero = state[ANCHOR] == 0 and state[OFFSET] == 0
+        for i in range(count):
+            ratio = 1.0 if at_zero else near[VALUE, i] / near[STRENGTH, i]
+            near[STRENGTH, i] = gamma * near[WEIGHT, i] * ratio * ratio
+
+
+@inner
+def focus(field: Field, x: float, y: float) -> None:
+    """Make the near list hold at ``delta = x + iy``, y >= 0."""
+    state = field.state
+    moved = distance(abs(x - state[CENTRE_X]), abs(y - state[CENTRE_Y]))
+    if not 1.083 * moved <= state[RADIUS]:
+        gather(field.gather_address, (field, x, y))

@@ -1,0 +1,1 @@
+"""The limit spectrum: the population, one solve, many solves, and FPA."""

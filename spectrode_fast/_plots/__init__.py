@@ -1,0 +1,1 @@
+"""Pictures. These modules take arrays, and draw."""

@@ -1,0 +1,49 @@
+"""Spikes, against the closed forms for white noise and against simulation."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import spectrode_fast as sf
+
+from ..common import gaussian
+
+
+@pytest.mark.parametrize("gamma", [0.01, 0.5, 1, 4])
+def test_white_noise(gamma):
+    esd, threshold = sf.spectrode([1], gamma), 1 + gamma**0.5
+    assert sf.spike_threshold(esd) == pytest.approx(threshold, rel=1e-14)
+    s = threshold * np.array([[1.001, 1.5], [10, 1e9]])
+    location = s * (1 + gamma / (s - 1))
+    assert_allclose(sf.spike_location(esd, s), location, rtol=1e-13)
+    overlap = (1 - gamma / (s - 1) ** 2) / (1 + gamma / (s - 1))
+    assert_allclose(sf.spike_overlap(esd, s), overlap, rtol=1e-11)
+    assert_allclose(sf.spike_estimate(esd, location), s, rtol=1e-11)
+    stuck = [1 - min(gamma**0.5, 1) / 2, (1 + threshold) / 2, threshold * (1 - 1e-15)]
+    assert_allclose(sf.spike_location(esd, stuck), esd.intervals[0, [0, 1, 1]], rtol=1e-13)
+    assert sf.spike_overlap(esd, stuck).tolist() == [0, 0, 0]
+
+
+def test_against_simulation_below_between_and_above():
+    bulk, n, spikes = np.repeat([1.0, 10.0], 150), 3000, np.array([0.3, 3.5, 20.0])
+    esd, found = sf.spectrode(bulk, 0.1), []
+    for seed in range(8):
+        X = gaussian(n, 303, seed) * np.sqrt(np.append(spikes, bulk))
+        values, vectors = np.linalg.eigh(X.T @ X / n)
+        found.append([values[[0, 151, 302]], vectors[[0, 1, 2], [0, 151, 302]] ** 2])
+    location, overlap = np.mean(found, axis=0)
+    assert_allclose(sf.spike_location(esd, spikes), location, rtol=0.03)
+    assert_allclose(sf.spike_overlap(esd, spikes), overlap, atol=0.02)
+    assert_allclose(sf.spike_estimate(esd, sf.spike_location(esd, spikes)), spikes, rtol=1e-12)
+
+
+def test_special_values():
+    esd = sf.spectrode(sf.PSD(uniforms=[(1, 2)]), 2)
+    assert np.isnan(sf.spike_estimate(esd, [0.01, esd.isf(0.2), np.nan])).all()
+    assert sf.spike_estimate(esd, esd.support()[1]) == pytest.approx(sf.spike_threshold(esd))
+    assert_allclose(sf.spike_location(esd, [0, np.inf, np.nan]), [0, np.inf, np.nan])
+    assert np.isscalar(sf.spike_overlap(esd, 5))
+    with pytest.raises(ValueError, match="spike must be non-negative"):
+        sf.spike_location(esd, -1)
+    with pytest.raises(TypeError, match="esd must be an ESD"):
+        sf.spike_threshold([1, 2])

@@ -1,0 +1,81 @@
+"""The tests on a covariance matrix."""
+
+import numpy as np
+import pytest
+
+import spectrode_fast as sf
+from tools.size_and_power import rejection_rates
+
+from ..common import gaussian, rotation
+
+
+@pytest.mark.parametrize("law", ["Gaussian", "uniform"])
+@pytest.mark.parametrize(("p", "n"), [(50, 100), (100, 50)])
+def test_size_and_power(law, p, n):
+    names = ["identity_test", "identity_test, frobenius", "sphericity_test", "lss_test, log(1 + x)"]
+    size = rejection_rates(law, p, n, names, trials=2000)
+    assert size == pytest.approx(dict.fromkeys(names, 0.05), abs=0.015)
+    assert min(rejection_rates(law, p, n, names, trials=100, spike=3).values()) > 0.7
+
+
+def scores(test, draw, trials):
+    random = np.random.default_rng(0)
+    return np.array([test(draw(random)).statistic for _ in range(trials)])
+
+
+@pytest.mark.parametrize("test", [sf.identity_test, sf.sphericity_test])
+def test_complex_data(test):
+    found = scores(test, lambda random: np.exp(2j * np.pi * random.random((80, 40))) + 3j, 600)
+    assert abs(found.mean()) < 0.15 and abs(found.std() - 1) < 0.1
+
+
+def test_fourth_moments_under_a_rotated_covariance():
+    vectors, tau = rotation(40), np.geomspace(1, 100, 40)
+    root, covariance = vectors * np.sqrt(tau) @ vectors.T, vectors * tau @ vectors.T
+    found = scores(
+        lambda X: sf.lss_test(X @ root, np.sqrt, covariance=covariance),
+        lambda random: random.choice([-1.0, 1.0], (80, 40)),
+        500,
+    )
+    assert abs(found.mean()) < 0.15 and abs(found.std() - 1) < 0.1
+
+
+@pytest.mark.parametrize("options", [{}, {"excess_kurtosis": 1}, {"assume_centered": True}])
+def test_closed_form_of_the_likelihood_ratio_equals_the_contour_integral(options):
+    X = gaussian(60, 25)
+    general = sf.lss_test(X, lambda x: x - np.log(x) - 1, alternative="greater", **options)
+    assert tuple(sf.identity_test(X, **options)) == pytest.approx(tuple(general), abs=1e-8)
+
+
+def test_invariances_and_alternatives():
+    X = gaussian(30, 50)
+    assert sf.sphericity_test(1e100 * (X + 1e3)) == pytest.approx(sf.sphericity_test(X), abs=1e-9)
+    diagonal = np.linspace(1, 5, 50)
+    assert sf.lss_test(X, np.sqrt, covariance=diagonal) == sf.lss_test(
+        X, np.sqrt, covariance=np.diag(diagonal)
+    )
+    less, greater, both = (
+        sf.lss_test(X, np.square, alternative=side).pvalue
+        for side in ("less", "greater", "two-sided")
+    )
+    assert less + greater == pytest.approx(1) and both == pytest.approx(2 * min(less, greater))
+    assert sf.identity_test(0.5 * gaussian(50, 100)).pvalue < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: sf.identity_test(gaussian(10, 20), method="lrt"), "frobenius"),
+        (lambda: sf.lss_test(gaussian(10, 20), np.log), "singular"),
+        (lambda: sf.lss_test(gaussian(10, 5), lambda x: 1), "does not vary"),
+        (lambda: sf.lss_test(gaussian(10, 5), np.log, covariance=np.eye(4)), "shape"),
+        (lambda: sf.lss_test(gaussian(10, 5), np.square, covariance=-np.eye(5)), "non-negative"),
+        (lambda: sf.sphericity_test(gaussian(10, 1)), "at least 2"),
+        (lambda: sf.sphericity_test(np.ones((10, 3))), "no variance"),
+        (lambda: sf.sphericity_test(gaussian(2, 3)), "too few"),
+        (lambda: sf.identity_test([[1, 2], [3, np.nan], [1, 1]]), "row 1, column 1"),
+    ],
+)
+def test_bad_input(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
