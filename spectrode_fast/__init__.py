@@ -13,6 +13,7 @@ if _typing.TYPE_CHECKING:
     from ._estimation.estimator import NonlinearShrinkage as NonlinearShrinkage
     from ._estimation.inverse import SpectrumFit as SpectrumFit
     from ._estimation.inverse import estimate_spectrum as estimate_spectrum
+    from ._estimation.matrix import shrink_matrix as shrink_matrix
     from ._estimation.quest import quest as quest
     from ._estimation.quest import quest_jacobian as quest_jacobian
     from ._estimation.shrinkage import shrink_covariance as shrink_covariance
@@ -24,6 +25,7 @@ if _typing.TYPE_CHECKING:
     from ._inference.lss import lss_cov as lss_cov
     from ._inference.lss import lss_mean as lss_mean
     from ._input.checks import AccuracyWarning as AccuracyWarning
+    from ._input.checks import ModelWarning as ModelWarning
     from ._limit.esd import ESD as ESD
     from ._limit.fpa import FPAResult as FPAResult
     from ._limit.fpa import fpa as fpa
@@ -39,6 +41,7 @@ _HOMES = {
     "AccuracyWarning": "_input.checks",
     "ESD": "_limit.esd",
     "FPAResult": "_limit.fpa",
+    "ModelWarning": "_input.checks",
     "NonlinearShrinkage": "_estimation.estimator",
     "PSD": "_limit.psd",
     "SignificanceResult": "_inference.hypotheses",
@@ -53,6 +56,7 @@ _HOMES = {
     "quest": "_estimation.quest",
     "quest_jacobian": "_estimation.quest",
     "shrink_covariance": "_estimation.shrinkage",
+    "shrink_matrix": "_estimation.matrix",
     "spectrode": "_limit.solve",
     "spectrode_grid": "_limit.solve",
     "spectrode_many": "_limit.many",
@@ -63,16 +67,47 @@ _HOMES = {
     "spike_threshold": "_components.spikes",
     "support": "_limit.solve",
 }
-# A star import must work without scikit-learn.
-__all__ = [name for name in _HOMES if name != "NonlinearShrinkage"]
+# Spelt out for type checkers. A star import must work without scikit-learn, so the estimator
+# classes are left out.
+__all__ = [
+    "ESD",
+    "PSD",
+    "AccuracyWarning",
+    "FPAResult",
+    "ModelWarning",
+    "SignificanceResult",
+    "SpectrumFit",
+    "contour_integral",
+    "estimate_spectrum",
+    "fpa",
+    "identity_test",
+    "lss_cov",
+    "lss_mean",
+    "lss_test",
+    "quest",
+    "quest_jacobian",
+    "shrink_covariance",
+    "shrink_matrix",
+    "spectrode",
+    "spectrode_grid",
+    "spectrode_many",
+    "sphericity_test",
+    "spike_estimate",
+    "spike_location",
+    "spike_overlap",
+    "spike_threshold",
+    "support",
+]
 
+if not _typing.TYPE_CHECKING:  # or a type checker would accept any name
 
-def __getattr__(name: str) -> _typing.Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    value = getattr(_importlib.import_module(f".{_HOMES[name]}", __name__), name)
-    globals()[name] = value
-    return value
+    def __getattr__(name: str) -> _typing.Any:
+        home = "_input.checks" if name == "_restore" else _HOMES.get(name)
+        if home is None:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        value = getattr(_importlib.import_module(f".{home}", __name__), name)
+        globals()[name] = value
+        return value
 
 
 def __dir__() -> list[str]:

@@ -7,15 +7,6 @@ from .common import ROOT
 
 LAYERS = ["_cli", "_components", "_inference", "_estimation", "_limit", "_plots", "_input"]
 LAYERS += ["_kernels"]
-    "_cli",
-    "_components",
-    "_inference",
-    "_estimation",
-    "_limit",
-    "_plots",
-    "_input",
-    "_kernels",
-]
 
 
 def imports():

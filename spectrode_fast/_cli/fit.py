@@ -10,8 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from .._estimation.shrinkage import Shrinkage, shrink
+from .._estimation.shrinkage import Options, Shrinkage, shrink
 from .._inference.hypotheses import SignificanceResult, sphericity_test
+from .._input import checks
+from .._limit.solve import spectrode
 from .._plots.density import is_wide
 from . import files, say
 from .reader import Table, read_table
@@ -27,7 +29,7 @@ class _Progress:
     def __init__(self) -> None:
         self._start, self._steps, self._shown = time.monotonic(), 0, False
 
-    def step(self) -> None:
+    def step(self, _: int) -> None:
         self._steps += 1
         elapsed = time.monotonic() - self._start
         if elapsed >= _PATIENCE and sys.stderr.isatty():
@@ -83,7 +85,8 @@ def _draw(figure: Any, table: Table, result: Shrinkage) -> None:
     n, p = table.values.shape
     figure.suptitle(f"{Path(table.name).name}: n = {n}, p = {p}", parse_math=False)
     left, right = figure.subplots(1, 2)
-    sample, (_, shrunk, esd, _, _) = result.sample, result.fit
+    sample, shrunk = result.sample, result.fit.shrunk
+    esd = spectrode(result.fit.population, sample.size / result.n)
     esd.plot(left, sample=sample)
     positive = sample > 0
     right.plot(sample[positive], sample[positive], "--", color="0.6", label="no shrinkage")
@@ -105,11 +108,14 @@ def run(options: argparse.Namespace) -> None:
         say(f"column {table.labels[0]!r} counts the rows; --columns can leave it out")
     progress = _Progress()
     try:
-        result = shrink(table.values, options.assume_centered, options.ddof, progress.step)
+        result = shrink(
+            table.values, None, Options(options.assume_centered, options.ddof), progress.step
+        )
     except ValueError as error:
         raise ValueError(str(error).replace("X ", f"{table.name} ", 1)) from None
     finally:
         progress.close()
+    checks.warn(result.notes)
     constant = [
         repr(label) for label, on in zip(table.labels, result.varying, strict=True) if not on
     ]

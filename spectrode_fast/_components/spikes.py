@@ -9,9 +9,9 @@ from .._input import checks
 from .._input.checks import Floats
 from .._kernels.solve import transform
 from .._kernels.solve.support import ROOT_ANCHOR, ROOT_OFFSET
-from .._limit import driver
 from .._limit import stieltjes as transforms
 from .._limit.esd import ESD, as_esd
+from .._limit.fields import make_field
 
 
 def _roots(esd: ESD) -> Floats:
@@ -34,7 +34,7 @@ def _follow(esd: ESD, spike: ArrayLike) -> tuple[Any, Any]:
     location, overlap = s.copy(), np.where(np.isnan(s), np.nan, ~stuck)
 
     free = np.flatnonzero(~stuck & (s > 0) & (s < np.inf) & (roots.size > 0))
-    field = driver.make_field(esd.psd, esd.gamma)
+    field = make_field(esd.psd, esd.gamma)
     for first in range(0, free.size, transforms.SLICE):
         part = free[first : first + transforms.SLICE]
         z, slope = np.empty(part.size), np.empty(part.size)
@@ -128,7 +128,7 @@ def spike_estimate(esd: ESD, eigenvalue: ArrayLike) -> Any:
     edges = esd._solution.edges
     spike = np.where(x == np.inf, np.inf, np.nan)
     free = np.isfinite(x) & ~transforms.inside(edges, x)
-    field = driver.make_field(esd.psd, esd.gamma)
+    field = make_field(esd.psd, esd.gamma)
     spike[free] = transforms.solve_u(field, edges, x[free].astype(np.complex128)).real
     spike[spike < 0] = np.nan
     return spike.reshape(shape)[()]

@@ -6,21 +6,40 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input import checks
-from .._input.checks import Floats
-from .shrinkage import shrink
+from .._input import checks, data
+from .._input.checks import Floats, ModelWarning, Real, Whole
+from .shrinkage import Options, shrink
+from .stacks import require_room
 
 checks.optional("sklearn", "scikit-learn", "sklearn", "NonlinearShrinkage")
 
 from sklearn.covariance import EmpiricalCovariance  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
-_STATE_VERSION = 1
+_STATE_VERSION = 2
+_ADDED_IN_2 = {"halflife": None, "autocorrelation": None, "loss": "frobenius"}
+
+
+def checked_rows(estimator: Any, X: Any, *, allow_missing: bool = False) -> Any:
+    """Record the features of X, refuse it in scikit-learn's words, and return it for a fit."""
+    estimator._validate_params()
+    checks.refuse_sparse("X", X)
+    if np.ma.isMaskedArray(X) or (data.is_frame(X) and allow_missing):
+        rows = checks.numeric("X", X, allow_complex=True, allow_missing=allow_missing)
+        X = data.labelled(rows, X, square=False)
+    rows = validate_data(
+        estimator, X, dtype=[np.float64, np.float32, np.float16], ensure_all_finite=False
+    )
+    require_room(rows.shape[1], 1 + bool(getattr(estimator, "store_precision", False)))
+    return X if data.is_frame(X) and {dtype.kind for dtype in X.dtypes} == {"f"} else rows
 
 
 @checks.public
 class NonlinearShrinkage(EmpiricalCovariance):
-    """`shrink_covariance` as a scikit-learn estimator, which drops in for ``LedoitWolf``.
+    """`shrink_covariance` as a scikit-learn estimator.
+
+    It assumes light tails, and is singular where a column is constant or dependent. For any data,
+    and wherever ``LedoitWolf`` is used, there is `RobustShrinkage`.
 
     Parameters
     ----------
@@ -30,6 +49,8 @@ class NonlinearShrinkage(EmpiricalCovariance):
         Whether to keep `precision_`.
     ddof : int, optional
         The degrees of freedom lost; by default 1, or 0 with `assume_centered`.
+    halflife, autocorrelation, loss
+        As for `shrink_covariance`.
 
     Attributes
     ----------
@@ -55,7 +76,7 @@ class NonlinearShrinkage(EmpiricalCovariance):
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         **EmpiricalCovariance._parameter_constraints,
-        "ddof": "no_validation",
+        **dict.fromkeys(["ddof", *_ADDED_IN_2], "no_validation"),
     }
 
     def __init__(
@@ -63,18 +84,28 @@ class NonlinearShrinkage(EmpiricalCovariance):
         *,
         assume_centered: bool = False,
         store_precision: bool = True,
-        ddof: int | None = None,
+        ddof: Whole | None = None,
+        halflife: Real | None = None,
+        autocorrelation: ArrayLike | str | None = None,
+        loss: str = "frobenius",
     ) -> None:
         super().__init__(store_precision=store_precision, assume_centered=assume_centered)
-        self.ddof = ddof
+        self.ddof, self.halflife = ddof, halflife
+        self.autocorrelation, self.loss = autocorrelation, loss
 
-    def fit(self, X: ArrayLike, y: object = None) -> "NonlinearShrinkage":
-        """Estimate the covariance of X, whose rows are samples. `y` is ignored."""
-        self._validate_params()
-        if np.ma.is_masked(X):
-            raise ValueError("X has masked entries; remove or fill them")
-        X = validate_data(self, X, dtype=[np.float64, np.float32], ensure_all_finite=False)
-        result = shrink(X, self.assume_centered, self.ddof)
+    def fit(
+        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
+    ) -> "NonlinearShrinkage":
+        """Estimate the covariance of X, whose rows are samples. `y` is ignored.
+
+        `sample_weight` is importance, not a count: a weight of 2 does not equal a repeated row,
+        which would claim a second independent sample.
+        """
+        options = Options(
+            self.assume_centered, self.ddof, self.halflife, self.autocorrelation, self.loss
+        )
+        result = shrink(checked_rows(self, X), sample_weight, options)
+        checks.warn(result.notes)
         self.location_, self.covariance_ = result.location, result.covariance()
         self.precision_ = result.precision() if self.store_precision else None
         spectra = result.spectra()
@@ -93,24 +124,34 @@ class NonlinearShrinkage(EmpiricalCovariance):
         kept = self.shrunk_eigenvalues_ > 0
         return vectors[:, kept] / values[kept] @ vectors[:, kept].T
 
-    def score(self, X_test: ArrayLike, y: object = None) -> float:
-        """Return the mean Gaussian log-likelihood of some samples. `y` is ignored.
-
-        Directions in which the fitted data had no variance are left out, as in `mahalanobis`. If
-        these samples vary there, a warning says so.
-        """
+    def _distances(self, X: ArrayLike, name: str, result: str) -> Floats:
         precision = self.get_precision()
-        rows = validate_data(self, X_test, dtype=np.float64, reset=False) - self.location_
-        whitened, values = rows @ precision, self.shrunk_eigenvalues_[self.shrunk_eigenvalues_ > 0]
-        if values.size < rows.shape[1]:
+        rows = validate_data(self, X, dtype=np.float64, reset=False) - self.location_
+        whitened = rows @ precision
+        if not self.shrunk_eigenvalues_.all():
             outside = rows - whitened @ self.covariance_
-            if abs(outside).max() > 1e-6 * abs(rows).max():
+            allowed = max(1e-6, 100 * float(np.max(data.column_precision(X))))
+            if abs(outside).max() > allowed * abs(rows).max():
                 warnings.warn(
-                    "X_test varies in a direction where the fitted data did not; the score leaves "
-                    "such directions out",
-                    stacklevel=2,
+                    f"{name} varies in a direction where the fitted data did not; the {result} "
+                    "leaves such directions out. RobustShrinkage gives every direction a variance",
+                    ModelWarning,
+                    stacklevel=3,
                 )
-        distance = np.sum(whitened * rows) / len(rows)
+        return np.einsum("ij,ij->i", whitened, rows)
+
+    def mahalanobis(self, X: ArrayLike) -> Floats:
+        """Return each sample's squared Mahalanobis distance.
+
+        Directions in which the fitted data had no variance are left out. If these samples vary
+        there, a warning says so.
+        """
+        return self._distances(X, "X", "distance")
+
+    def score(self, X_test: ArrayLike, y: object = None) -> float:
+        """Return the mean Gaussian log-likelihood, in the directions of `mahalanobis`."""
+        distance = self._distances(X_test, "X_test", "score").mean()
+        values = self.shrunk_eigenvalues_[self.shrunk_eigenvalues_ > 0]
         return float(-0.5 * (distance + np.log(2 * np.pi * values).sum()))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -118,5 +159,5 @@ class NonlinearShrinkage(EmpiricalCovariance):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         checks.stored_version(state, "NonlinearShrinkage", _STATE_VERSION)
-        for name, value in state["attributes"].items():
+        for name, value in (_ADDED_IN_2 | state["attributes"]).items():
             setattr(self, name, value)

@@ -1,32 +1,27 @@
-"""Estimate the population spectrum by inverting QuEST, and shrink the sample eigenvalues by it.
-
-The misfit is ``sum(weight * (r - 1 - log r))`` with ``r = sample / quest(tau)``, which no change
-of scale alters. Since ``quest(tau) = A tau`` with A positive, multiplying each tau by its
-A-weighted mean of r descends it and keeps tau positive. Nesterov's momentum, on log tau, cuts the
-number of such steps to about its square root.
-"""
+"""Estimate the population spectrum by inverting QuEST, and shrink the sample eigenvalues by it."""
 
 import math
-import warnings
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._input import checks, spectra
-from .._input.checks import AccuracyWarning, Floats
-from .._kernels.fit import bins
+from .._input.checks import AccuracyWarning, Floats, ModelWarning, Real, Whole
+from .._limit import driver
 from .._limit.esd import ESD
-from .quest import SLOPES, Effort, quest, solve_bins
+from .._limit.psd import PSD, as_psd, as_rows
+from .._limit.solve import checked_solve
+from . import fitting
+from .fitting import Fitted, Report
+from .losses import LOSSES
+from .rows import quantiles, row_atoms
 
 MAX_ITER = 1000
-_ROUGH = Effort(1e-5, (2, 8), True)  # far finer than the noise in a sample
-# The fit has converged when this many steps have together gained less than this share of the
-# misfit, which by then is sampling noise. Going on would only fit that noise.
-_WINDOW, _GAIN = 10, 0.02
-_EXACT = 1e-4  # a gain that is negligible even without noise, in units of 1/n
 _NEGLIGIBLE = 1e-100  # beside the largest eigenvalue; squares of such ratios must not underflow
+_FAINT = 1e-9  # beside the largest weight
+_MATRIX_HINT = "; pass numpy.linalg.eigvalsh of it, or give a covariance matrix to shrink_matrix "
+_MATRIX_HINT += "and data to shrink_covariance"
 
 
 @checks.public
@@ -38,7 +33,7 @@ class SpectrumFit(NamedTuple):
     population : ndarray of shape (p,)
         The estimated population eigenvalues, ascending.
     shrunk : ndarray of shape (p,)
-        The best eigenvalue, for Frobenius loss, to put with each sample eigenvector, in ascending
+        The best eigenvalue, for the chosen loss, to put with each sample eigenvector, in ascending
         order of the sample eigenvalues.
     esd : ESD
         The limit spectrum of `population`.
@@ -53,119 +48,90 @@ class SpectrumFit(NamedTuple):
     iterations: int
 
 
-class _Target(NamedTuple):
-    """The positive sample eigenvalues, which number min(p, n), and how far to trust each."""
-
-    sample: Floats
-    p: int
-    n: float
-    noise: Floats  # relative; near p = n it is of order 1 for the lowest few
-    weights: Floats  # about the inverse of the variance, up to a factor
-
-
-def _target(sample: Floats, p: int, n: float) -> _Target:
-    # By the zeros of Bessel's functions, this many spacings lie between 0 and each eigenvalue.
-    ranks = np.arange(1, sample.size + 1) + abs(n - p) / 2
-    weights = np.minimum(ranks / max(sample.size / 2, 6), 1.0) ** 2
-    return _Target(sample, p, n, 2 / ranks, weights)
-
-
-def _start(target: _Target) -> Floats:
-    """Return a first log tau: the sample eigenvalues over those of white noise."""
-    sample, p, n, noise, _ = target
-    ratios = np.log(sample / quest(np.ones(p), n)[-sample.size :])
-    # The fit could not undo a start that followed the noise of the lowest few.
-    rises = np.diff(ratios)
-    rises /= np.where(rises < 10 * noise[:-1], 1 + (10 * noise[:-1]) ** 2, 1.0)
-    ratios[:-1] = ratios[-1] - np.cumsum(rises[::-1])[::-1]
-    ratios.sort()
-    # When p > n, the values that the sample does not show are put among its bulk: a copy of a
-    # spike would be another spike.
-    bulk = ratios[ratios <= ratios[0] + math.log(3 / np.mean(np.exp(ratios[0] - ratios)))]
-    hidden = np.quantile(bulk, np.linspace(0, 1, p - sample.size))
-    # Tied values would never part, so a slight slope is added.
-    slope = 0.2 * min(math.sqrt(p / n), 1.0) * np.linspace(-0.5, 0.5, p)
-    return np.sort(np.concatenate([ratios, hidden])) + slope
-
-
-def _step(log_tau: Floats, target: _Target) -> tuple[float, Floats, Floats]:
-    """Return the misfit, the step in log tau, and the direction of steepest descent."""
-    sample, p, n, noise, weights = target
-    tau = np.exp(log_tau)
-    binned = solve_bins(tau, n, _ROUGH)
-    expected = binned.mean(binned.nodes[bins.POINT])[-sample.size :]
-    # Without `soft`, a lowest eigenvalue that is tiny by chance would drag one tau down after it.
-    ratios, soft = sample / expected, (4 * noise) ** 2
-    misfit = float(weights @ (ratios - 1 - (1 + soft) * np.log((ratios + soft) / (1 + soft))))
-    pull = weights * ratios / (ratios + soft) / expected
-    factors, sums = np.zeros((2, p)), np.zeros((2, p))
-    factors[:, -sample.size :] = pull * ratios, pull
-    for first, last in binned.slices():
-        bins.add_products(binned.nodes, first, last, tau, factors, sums)
-    return misfit, np.log(sums[0] / sums[1]), tau * (sums[0] - sums[1])
-
-
-def _descend(
-    target: _Target, max_iter: int, report: Callable[[], object] | None
-) -> tuple[Floats, bool, int]:
-    """Return the best tau found, whether the descent converged, and its number of steps."""
-    point = previous = best = _start(target)
-    records, run = [math.inf], 0
-    for iteration in range(1, max_iter + 1):
-        misfit, step, downhill = _step(point, target)
-        if misfit < records[-1]:
-            best = point
-        records.append(min(records[-1], misfit))
-        if report:
-            report()
-        gain = records[max(iteration - _WINDOW, 0)] - records[-1]
-        if gain <= _GAIN * records[-1] + _EXACT / target.n:
-            return np.exp(best), True, iteration
-        stepped = point + step
-        run = run + 1 if downhill @ (stepped - previous) > 0 else 0
-        momentum = np.clip(max(run - 1, 0) / (run + 2) * (stepped - previous), -1, 1)
-        point, previous = stepped + momentum, stepped
-    return np.exp(best), False, max_iter
-
-
 def fit_spectrum(
-    sample: Floats, n: float, max_iter: int = MAX_ITER, report: Callable[[], object] | None = None
-) -> SpectrumFit:
-    """Fit ascending eigenvalues, of which at most n are positive. Call `report` at each step."""
+    sample: Floats,
+    n: float,
+    rows: Floats | None,
+    loss: str,
+    notes: list[Warning],
+    report: Report = None,
+    max_iter: int = MAX_ITER,
+) -> Fitted:
+    """Fit ascending eigenvalues, of which at most n are positive. Warnings go to `notes`.
+
+    `rows` holds quantiles of the n positive eigenvalues of the rows, if they differ.
+    """
     p, largest = sample.size, sample[-1] or 1.0
     positive = sample[sample > _NEGLIGIBLE * largest] / largest
-    rank = positive.size
-    if p >= n > rank >= max(min(0.8 * n, n - 2), 1):
-        # A population of rank just under n would be a coincidence: some samples were dependent.
-        n = rank
-    population, converged, iterations = np.zeros(p), True, 0
-    if rank:
-        size = p if rank >= n else rank
-        tau, converged, iterations = _descend(_target(positive, size, n), max_iter, report)
-        population[-size:] = np.sort(tau) * (positive.sum() / tau.sum()) * largest
+    population, shrunk, rank = np.zeros(p), np.zeros(p), positive.size
+    if rank == 0:
+        return Fitted(population, shrunk, True, 0)
+    size, n = (p, rank) if rank >= n else (rank, n if rows is None else round(n))
+    found = fitting.fit(positive, size, n, row_atoms(rows, n, size), loss, max_iter, report)
+    population[-size:], shrunk[-size:] = found.population * largest, found.shrunk * largest
+    if not found.converged:
+        message = f"the population spectrum had not converged after {found.iterations} iterations"
+        notes.append(AccuracyWarning(message))
+    return Fitted(population, shrunk, found.converged, found.iterations)
 
-    binned = solve_bins(population, n, SLOPES)
-    esd = ESD._wrap(binned.psd, p / n, SLOPES.tol, binned.solution)
-    _, _, x, anchor, offset, height = binned.nodes
-    modulus = np.hypot(anchor + offset, height)
-    shrunk = binned.mean(modulus * (modulus / x))
-    if p > n and rank >= n:
-        null_space = 1 / (esd.companion_stieltjes(0.0).real * (p - n) / n)
-        shrunk += null_space * np.clip(p - n - np.arange(p), 0, 1)
-    if binned.trouble:
-        warnings.warn(binned.trouble, AccuracyWarning, stacklevel=3)
-    if not converged:
-        message = f"the population spectrum had not converged after {iterations} iterations"
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
-    return SpectrumFit(population, shrunk, esd, converged, iterations)
+
+def rows_were_dependent(p: int, n: float, rank: int) -> bool:
+    """Choose between the two readings of a rank below n, when p is not below n.
+
+    A population of rank just under n would be a coincidence.
+    """
+    return p >= n > rank >= max(min(0.8 * n, n - 2), 1)
+
+
+def fit_given(
+    sample: Floats, n: float, rows: PSD | None, loss: Any, max_iter: int, notes: list[Warning]
+) -> tuple[Fitted, float]:
+    """Fit eigenvalues that come with an n and a row spectrum. Also return the n that was taken."""
+    p, rank = sample.size, int(np.count_nonzero(sample > _NEGLIGIBLE * sample[-1]))
+    taken = given = positive_rows(n, rows)
+    if rows_were_dependent(p, given, rank):
+        taken = rank
+        if rank < given - 1:
+            message = (
+                f"the rank is {rank}, below both p = {p} and n = {given:g}. It was read as "
+                f"dependent samples, and n taken as {rank}; pass that n to confirm it. If the "
+                "features are dependent, fit the positive eigenvalues alone"
+            )
+            notes.append(ModelWarning(message))
+    values = quantiles(rows, taken, p) if rows else None
+    loss = checks.choice("loss", loss, LOSSES)
+    fit = fit_spectrum(sample, taken, values, loss, notes, max_iter=max_iter)
+    return fit, n if taken == given else taken * (n / given)
+
+
+def positive_rows(n: float, rows: PSD | None) -> float:
+    """Return how many of n rows have weight."""
+    return max(round(n * (1 - rows._zero_weight())), 1) if rows else n
+
+
+def without_faint_rows(rows: PSD, n: float, sample: Floats) -> tuple[PSD, Floats]:
+    """Take as zeros the weights so small that their eigenvalues were lost to rounding."""
+    faint = rows.atoms < _FAINT * rows.atoms.max(initial=0.0)
+    kept = round(n * (1 - rows.weights[faint].sum()))
+    if kept >= min(sample.size, positive_rows(n, rows)):
+        return rows, sample
+    atoms, ends, weights = np.where(faint, 0.0, rows.atoms), rows.uniforms, rows.uniform_weights
+    rows = PSD(atoms, rows.weights, uniforms=ends, uniform_weights=weights)
+    return rows, np.where(np.arange(sample.size) < sample.size - max(kept, 1), 0.0, sample)
 
 
 def estimate_spectrum(
-    sample_eigenvalues: ArrayLike, n: float, *, max_iter: int = MAX_ITER
+    sample_eigenvalues: ArrayLike,
+    n: Real,
+    *,
+    max_iter: Whole = MAX_ITER,
+    loss: str = "frobenius",
+    row_spectrum: PSD | ArrayLike | None = None,
 ) -> SpectrumFit:
     """Estimate the population eigenvalues, and the best shrinkage of the sample's.
 
-    Both results keep the sample's trace. The fit is deterministic.
+    The population keeps the sample's trace, and so does the shrinkage for Frobenius loss. The fit
+    is deterministic.
 
     Parameters
     ----------
@@ -176,6 +142,10 @@ def estimate_spectrum(
         The effective sample size: one less than the number of samples if they were centred.
     max_iter : int
         The most steps to take.
+    loss : {"frobenius", "stein", "symmetric_stein", "log"}
+        As for `shrink_covariance`.
+    row_spectrum : PSD or array_like, optional
+        As for `spectrode`. n then counts all the rows, whatever their weight.
 
     Returns
     -------
@@ -193,20 +163,31 @@ def estimate_spectrum(
     >>> fit.population[[50, 150]].round(), fit.converged
     (array([1., 9.]), True)
     """
-    sample = spectra.eigenvalues("sample_eigenvalues", sample_eigenvalues, ascending=True)
+    sample = spectra.eigenvalues(
+        "sample_eigenvalues", sample_eigenvalues, ascending=True, hint=_MATRIX_HINT
+    )
     n, max_iter = checks.positive_number("n", n), checks.whole_number("max_iter", max_iter, 1)
     if sample.size == 0:
         raise ValueError("sample_eigenvalues is empty")
-    if sample.size >= n:
+    rows = as_rows(row_spectrum)
+    most = positive_rows(n, rows)
+    if sample.size >= most:
         eps = spectra.precision(np.asarray(sample_eigenvalues))
-        rounding = sample[: sample.size - math.ceil(n)].max(initial=0.0)
+        rounding = sample[: sample.size - math.ceil(most)].max(initial=0.0)
         if rounding > math.sqrt(eps) * sample[-1]:
             raise ValueError(
-                f"sample_eigenvalues has more than n = {n:g} positive values, which no sample "
+                f"sample_eigenvalues has more than n = {most:g} positive values, which no sample "
                 f"covariance has: the next largest is {rounding:.6g}"
             )
-        sample[: sample.size - math.ceil(n)] = 0.0
+        sample[: sample.size - math.ceil(most)] = 0.0
         noise = sample <= sample.size * eps * sample[-1]
-        if np.count_nonzero(~noise) >= n - 2:  # centring has cost a rank that n does not show
+        # Centring may have cost a rank that n does not show.
+        if np.count_nonzero(~noise) >= most - 2:
             sample[noise] = 0.0
-    return fit_spectrum(sample, n, max_iter)
+    notes: list[Warning] = []
+    if rows:
+        rows, sample = without_faint_rows(rows, n, sample)
+    fit, n = fit_given(sample, n, rows, loss, max_iter, notes)
+    checks.warn(notes)
+    esd = checked_solve(as_psd(fit.population), sample.size / n, driver.DEFAULT_TOL, rows)
+    return SpectrumFit(fit.population, fit.shrunk, esd, fit.converged, fit.iterations)

@@ -13,8 +13,8 @@ from .._input.checks import AccuracyWarning
 from .._kernels.basics import Complexes, Floats, gauss_rule
 from .._kernels.solve import transform
 from .._kernels.sums.field import Field
-from .._limit import driver
 from .._limit.esd import ESD, as_esd
+from .._limit.fields import make_field
 from .._limit.stieltjes import SLICE
 from .paths import Path, as_path, require_clear
 
@@ -110,7 +110,7 @@ def contour_integral(
     esd = as_esd(esd)
     path = as_path(esd, contour)
     require_clear(esd, path)
-    field, edges = driver.make_field(esd.psd, esd.gamma), esd._solution.edges
+    field, edges = make_field(esd.psd, esd.gamma), esd._solution.edges
     outline = path.point(np.linspace(0, 1, 1025))
     middle = outline.mean()
     radius = abs(outline - middle).max()

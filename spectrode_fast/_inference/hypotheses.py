@@ -35,7 +35,7 @@ class _Sample(NamedTuple):
     kappa: float
 
 
-def _sample(X: ArrayLike, assume_centered: bool, ddof: int | None) -> _Sample:
+def _sample(X: ArrayLike, assume_centered: bool, ddof: checks.Whole | None) -> _Sample:
     rows = data.data_matrix(X, allow_complex=True)
     n = data.degrees_of_freedom(len(rows), assume_centered, ddof)
     if n < 2:
@@ -95,7 +95,7 @@ def lss_test(
     *,
     covariance: ArrayLike | None = None,
     assume_centered: bool = False,
-    ddof: int | None = None,
+    ddof: checks.Whole | None = None,
     excess_kurtosis: float | None = None,
     alternative: str = "two-sided",
 ) -> SignificanceResult:
@@ -180,7 +180,7 @@ def identity_test(
     *,
     method: str = "auto",
     assume_centered: bool = False,
-    ddof: int | None = None,
+    ddof: checks.Whole | None = None,
     excess_kurtosis: float | None = None,
 ) -> SignificanceResult:
     """Test that the population covariance is the identity.
@@ -234,7 +234,7 @@ def sphericity_test(
     X: ArrayLike,
     *,
     assume_centered: bool = False,
-    ddof: int | None = None,
+    ddof: checks.Whole | None = None,
     excess_kurtosis: float | None = None,
 ) -> SignificanceResult:
     """Test that the population covariance is a multiple of the identity, for any p and n.

@@ -20,8 +20,8 @@ from numpy.typing import ArrayLike
 from .._input import checks
 from .._input.checks import AccuracyWarning
 from .._kernels.basics import EPS, Complexes, Floats
-from .._limit import driver
 from .._limit.esd import ESD, as_esd
+from .._limit.fields import make_field
 from .contours import carry
 from .loops import MOST_NODES, Loop, NotAnalyticError, find_loops
 
@@ -94,7 +94,7 @@ def _loops(esd: ESD, functions: dict[str, Function]) -> list[Loop]:
 
 
 def _nodes(esd: ESD, loops: list[Loop], functions: dict[str, Function]) -> Nodes:
-    field, evaluate = driver.make_field(esd.psd, esd.gamma), _evaluator(functions)
+    field, evaluate = make_field(esd.psd, esd.gamma), _evaluator(functions)
     parts, largest = [], np.zeros(len(functions))
     for loop in loops:
         path, tau = loop.path(), loop.tau()

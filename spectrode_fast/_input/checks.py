@@ -3,7 +3,9 @@
 import importlib
 import math
 import numbers
-from collections.abc import Callable, Collection
+import sys
+import warnings
+from collections.abc import Callable, Collection, Iterable
 from types import ModuleType
 from typing import Any, TypeVar
 
@@ -12,15 +14,44 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 T = TypeVar("T", bound=type)
+Real = float | np.floating[Any] | np.integer[Any]
+Whole = int | np.integer[Any]
+
+
+class _Missing(TypeError, ValueError):
+    """pandas' <NA> is both no number and a bad value, and callers catch it as either."""
+
+
+def _restore(name: str, *arguments: Any) -> Any:
+    """Make an instance of a public class. Pickles name this function, so it can never move."""
+    kind = getattr(importlib.import_module("spectrode_fast"), name)
+    return kind.__new__(kind, *arguments)
+
+
+_restore.__module__ = "spectrode_fast"
 
 
 def public(cls: T) -> T:
-    """Name a class by its public path, which is what pickles then store."""
+    """Make pickles store a class by its public name, which leaves its module free to move."""
+
+    def reduce(self: Any, protocol: int) -> Any:
+        if type(self) is not cls:  # a user's subclass
+            return object.__reduce_ex__(self, max(protocol, 2))
+        if isinstance(self, tuple):
+            return _restore, (cls.__name__, *self)
+        return _restore, (cls.__name__,), self.__getstate__()
+
+    cls.__reduce_ex__ = reduce  # type: ignore[method-assign,assignment]
+    return cls
+
+
+def public_warning(cls: T) -> T:
+    """Show a warning by its public name, which is also the one that filters use."""
     cls.__module__ = "spectrode_fast"
     return cls
 
 
-@public
+@public_warning
 class AccuracyWarning(UserWarning):
     """A result missed its tolerance.
 
@@ -35,20 +66,79 @@ class AccuracyWarning(UserWarning):
     """
 
 
-def numeric(name: str, value: Any, *, allow_complex: bool = False) -> NDArray[Any]:
-    """Return `value` as an array of numbers, which may be the caller's own."""
-    if type(value) is not np.ndarray and np.any(getattr(value, "_mask", False)):
-        raise ValueError(f"{name} has masked or missing entries; remove or fill them")
+@public_warning
+class ModelWarning(UserWarning):
+    """The data plainly break the model behind a result. The message names the remedy.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always")
+    ...     estimate = sf.shrink_covariance([[2, 1], [1, 2]])  # a covariance, given as data
+    >>> caught[0].category
+    <class 'spectrode_fast.ModelWarning'>
+    """
+
+
+def warn(notes: Iterable[Warning], stacklevel: int = 2) -> None:
+    """Issue warnings that were put by, as from the caller's caller."""
+    for note in notes:
+        warnings.warn(note, stacklevel=stacklevel + 1)
+
+
+def _place(index: tuple[Any, ...]) -> str:
+    if len(index) == 2:
+        return f" at row {index[0]}, column {index[1]}"
+    return f" at index {', '.join(map(str, index))}" if index else ""
+
+
+def is_missing(item: Any) -> bool:
+    """Say whether an object is None or one of pandas' marks for a missing value."""
+    return item is None or type(item).__name__ in ("NAType", "NaTType")
+
+
+def _from_objects(name: str, array: NDArray[Any], allow_missing: bool) -> NDArray[Any]:
+    kinds = set(map(type, array.flat))
+    if not all(issubclass(kind, numbers.Number | np.bool_) for kind in kinds):
+        array = array.copy()
+        for index, item in np.ndenumerate(array):
+            if allow_missing and is_missing(item):
+                array[index] = math.nan
+            elif item is not None and is_missing(item):
+                raise _Missing(f"{name} has the missing value {item!r}{_place(index)}")
+            elif not isinstance(item, numbers.Number | np.bool_):
+                raise TypeError(f"{name} must hold numbers, got {item!r:.80}{_place(index)}")
+    has_complex = any(issubclass(kind, complex | np.complexfloating) for kind in kinds)
+    return array.astype(np.complex128 if has_complex else np.float64)
+
+
+def refuse_sparse(name: str, value: Any) -> None:
+    """Refuse a SciPy sparse matrix, which NumPy would take for a single object."""
+    if hasattr(type(value), "toarray"):
+        raise TypeError(f"{name} is sparse, and dense data are required: pass {name}.toarray()")
+
+
+def numeric(
+    name: str, value: Any, *, allow_complex: bool = False, allow_missing: bool = False
+) -> NDArray[Any]:
+    """Return `value` as an array of numbers, which may be the caller's own.
+
+    With `allow_missing`, masked entries and the like become NaN.
+    """
+    if type(value) is not np.ndarray:
+        refuse_sparse(name, value)
+        if "numpy.ma" in sys.modules and np.ma.isMaskedArray(value) and np.ma.is_masked(value):
+            if not allow_missing:
+                where = _place(tuple(np.argwhere(np.ma.getmaskarray(value))[0]))
+                raise ValueError(f"{name} has masked or missing entries, first{where}")
+            value = np.where(value.mask, np.nan, value.data)
     try:
         array = np.asarray(value)
     except ValueError as error:
         raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
     if array.dtype.kind == "O":
-        for item in array.flat:
-            if not isinstance(item, numbers.Number):
-                raise TypeError(f"{name} must hold numbers, got {item!r:.80}")
-        has_complex = any(isinstance(item, complex | np.complexfloating) for item in array.flat)
-        array = array.astype(np.complex128 if has_complex else np.float64)
+        array = _from_objects(name, array, allow_missing)
     if array.dtype.kind == "c" and not allow_complex:
         worst = array.flat[np.argmax(abs(array.imag))] if array.size else array.dtype
         raise TypeError(f"{name} must be real, got the complex value {worst}")
@@ -81,7 +171,9 @@ def reject(name: str, array: NDArray[Any], bad: NDArray[np.bool_], rule: str) ->
         raise ValueError(f"{name} must be {rule}, got {array[index]}{where}")
 
 
-def finite_matrix(name: str, value: Any, *, allow_complex: bool = False) -> NDArray[Any]:
+def finite_matrix(
+    name: str, value: Any, *, allow_complex: bool = False, if_nan: str = ""
+) -> NDArray[Any]:
     """Return a non-empty 2-D array of finite numbers, which may be the caller's own."""
     array = numeric(name, value, allow_complex=allow_complex)
     if array.ndim != 2 or array.size == 0:
@@ -89,8 +181,8 @@ def finite_matrix(name: str, value: Any, *, allow_complex: bool = False) -> NDAr
     finite = np.isfinite(array)
     if not finite.all():
         row, column = np.unravel_index(np.argmin(finite), finite.shape)
-        shown = "NaN" if np.isnan(array[row, column]) else array[row, column]
-        raise ValueError(f"{name} must be finite, got {shown} at row {row}, column {column}")
+        shown, hint = ("NaN", if_nan) if np.isnan(array[row, column]) else (array[row, column], "")
+        raise ValueError(f"{name} must be finite, got {shown} at row {row}, column {column}{hint}")
     return array
 
 

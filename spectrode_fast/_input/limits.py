@@ -1,5 +1,10 @@
 """The sizes past which a call is refused, so that it neither exhausts memory nor seems to hang."""
 
+import contextlib
+import math
+import os
+from pathlib import Path
+
 ATOMS = 50_000_000
 UNIFORMS = 10_000
 INTERVALS = 250_000
@@ -17,3 +22,34 @@ def require(count: float, limit: int, what: str) -> None:
     if count > limit:
         shown = f"{count:,.0f}" if count < 1e15 else f"{count:.3g}"
         raise ValueError(f"{what}: {shown}, above the limit of {limit:,}")
+
+
+class TooLarge(MemoryError, ValueError):
+    """A result would not fit in memory."""
+
+
+def memory() -> float:
+    """Return the most bytes that this process could still get, as far as the system tells."""
+    found = [math.inf]
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        found.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for path in "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes":
+        with contextlib.suppress(ValueError, OSError):
+            found.append(int(Path(path).read_text()))
+    with contextlib.suppress(ImportError, ValueError, OSError):
+        import resource
+
+        cap, used = resource.getrlimit(resource.RLIMIT_AS)[0], Path("/proc/self/statm")
+        if cap > 0:
+            pages = int(used.read_text().split()[0]) if used.exists() else 0
+            found.append(cap - pages * resource.getpagesize())
+    return min(found)
+
+
+def require_memory(size: float, what: str, remedy: str) -> None:
+    """Refuse to make something of `size` bytes that cannot fit."""
+    if size > 1e8 and size > (room := memory()):
+        raise TooLarge(
+            f"{what} would take {size / 1e9:.3g} GB, and the memory holds {room / 1e9:.3g} GB: "
+            f"{remedy}"
+        )

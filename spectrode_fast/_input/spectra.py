@@ -10,6 +10,7 @@ from . import checks, limits
 from .checks import Floats
 
 _EPS = 2.0**-52
+_DOUBLE, _SHORT = np.dtype(np.float64), 20_000
 _MATRIX_HINT = "; for a covariance matrix, use PSD.from_covariance"
 
 
@@ -19,9 +20,11 @@ def precision(array: NDArray[Any]) -> float:
     return 2.0**-23 if single else _EPS
 
 
-def eigenvalues(name: str, value: Any, *, ascending: bool = False) -> Floats:
+def eigenvalues(
+    name: str, value: Any, *, ascending: bool = False, hint: str = _MATRIX_HINT
+) -> Floats:
     """Return a checked copy of a list of eigenvalues, with rounding round zero removed."""
-    given = checks.vector(name, value, _MATRIX_HINT)
+    given = checks.vector(name, value, hint)
     limits.require(given.size, limits.ATOMS, f"the number of eigenvalues in {name}")
     values = given.astype(np.float64)
     if values.size == 0:
@@ -38,6 +41,19 @@ def eigenvalues(name: str, value: Any, *, ascending: bool = False) -> Floats:
         checks.reject(name, given, given < -rounding, "non-negative")
         values[values <= rounding] = 0.0
     return values
+
+
+def distinct_positive(value: Any) -> Floats | None:
+    """Return a sorted copy of a short, plain array of distinct positive doubles, or else None."""
+    plain = type(value) is np.ndarray and value.dtype == _DOUBLE and value.ndim == 1
+    if not (plain and 0 < value.size <= _SHORT):
+        return None
+    values, steps = value.copy(), value.size - 1
+    if np.count_nonzero(values[1:] > values[:-1]) < steps:
+        values.sort()
+        if np.count_nonzero(values[1:] > values[:-1]) < steps:
+            return None
+    return values if values[0] > 0 and values[-1] < math.inf else None
 
 
 def symmetric_matrix(name: str, value: Any) -> NDArray[Any]:

@@ -8,6 +8,7 @@ from .jit import inner
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Ints = NDArray[np.int64]
+Pair = tuple[complex, complex]  # something of u, and the same of y, which is 0 for equal weights
 
 EPS = float(np.finfo(np.float64).eps)
 
@@ -46,3 +47,10 @@ def reciprocal(z: complex) -> complex:
     """Return 1/z for z of moderate size. Zero gives NaN, where Numba's division would raise."""
     factor = 1.0 / (z.real * z.real + z.imag * z.imag)
     return complex(z.real * factor, -z.imag * factor)
+
+
+@inner
+def quotient(a: complex, b: complex) -> complex:
+    """Return a/b for numbers of any size."""
+    scale = 1.0 / magnitude(b)
+    return times(a, scale) * reciprocal(times(b, scale))

@@ -1,19 +1,17 @@
-"""The compiler flags and the cache policy. Every use of Numba's internals is in this file."""
+"""The compiler flags. Every use of Numba's internals is in this file, or in `cache`."""
 
 import contextlib
-import hashlib
 import os
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
-from numba.core.caching import FunctionCache
+from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.cpu import CPUTargetOptions
-from numba.core.runtime import rtsys
 from numba.extending import intrinsic, overload, register_jitable
+
+from . import cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -34,42 +32,9 @@ if hasattr(os, "register_at_fork"):
     )
 
 
-def _source_digest() -> str:
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:12]
-
-
-_DIGEST = _source_digest()
-
-
-class _Cache(FunctionCache):
-    """Numba's disk cache, made quick to read and unable to fail a call."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        # Numba would first import its whole compiler, and scipy.linalg, which takes longer than
-        # importing Numba did. Finished machine code needs only the runtime.
-        rtsys.initialize(target_context)
-        try:
-            return self._load_overload(sig, target_context)
-        except Exception:  # damaged or unreadable: compile instead
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(Exception):  # a full disk, say
-            super().save_overload(sig, data)
-
-
 def _cached(function: F, **options: bool) -> F:
-    # Numba names cache files after the function and watches only that function's own file.
-    # With the digest in the name, an edit to any kernel file retires every cached kernel.
-    function.__qualname__ = f"{function.__name__}_{_DIGEST}"
-    compiled = numba.njit(**options, **_FLAGS)(function)
-    with contextlib.suppress(RuntimeError, OSError):  # nowhere to write a cache
-        compiled._cache = _Cache(function)
+    compiled = numba.njit(**options, **_FLAGS)(cache.renamed(function))
+    cache.attach(compiled, function)
     return cast(F, compiled)
 
 
@@ -111,7 +76,10 @@ def by_address(compiled: Any, returns: Any = numba.none) -> Any:
             pointer = convention.get_function_type(returns, kinds).as_pointer()
             unpacked = [builder.extract_value(values[1], i) for i in range(len(kinds))]
             callee = builder.inttoptr(values[0], pointer)
-            return convention.call_function(builder, callee, returns, kinds, unpacked)[1]
+            status, result = convention.call_function(builder, callee, returns, kinds, unpacked)
+            with cgutils.if_unlikely(builder, status.is_error):
+                convention.return_status_propagate(builder, status)
+            return result
 
         return returns(address, arguments), generate
 
@@ -149,6 +117,11 @@ def separate(function: Callable[..., None]) -> Any:
 @contextlib.contextmanager
 def on_compile(callback: Callable[[], None]) -> Iterator[None]:
     """Call `callback` the first time that a kernel is compiled, not loaded from the cache."""
+    try:
+        from numba.core import event
+    except ImportError:  # the notice is a courtesy
+        yield
+        return
 
     class Listener(event.Listener):
         seen = False

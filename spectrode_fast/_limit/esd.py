@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,21 +15,24 @@ from .._kernels.solve.support import X
 from .._plots.density import plot_esd
 from . import stieltjes as transforms
 from . import summaries
+from .coupling import unequal
 from .driver import Solution
+from .frozen import Frozen, Function
 from .psd import PSD
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_STATE_VERSION = 1
+_STATE_VERSION = 2  # adds the row spectrum, and its columns in the table of edges
 
 
 @checks.public
-class ESD:
+class ESD(Frozen):
     """The limit distribution of the eigenvalues of a sample covariance matrix.
 
     `spectrode` makes one. It is immutable and picklable, and reads like a frozen `scipy.stats`
-    distribution. The methods that take points keep their shape, and give NaN for NaN.
+    distribution. The methods that take points keep their shape, and give NaN for NaN. `pdf`
+    leaves out the mass at zero, and is infinite at 0 when gamma = 1.
 
     Examples
     --------
@@ -41,9 +43,10 @@ class ESD:
     array([0.5     , 0.659155, 1.      ])
     """
 
-    __slots__ = ("_gamma", "_psd", "_solution", "_tol")
+    __slots__ = ("_gamma", "_psd", "_rows", "_solution", "_tol")
     _gamma: float
     _psd: PSD
+    _rows: PSD | None
     _solution: Solution
     _tol: float
 
@@ -51,8 +54,11 @@ class ESD:
         raise TypeError("an ESD is made by spectrode(psd, gamma)")
 
     @classmethod
-    def _wrap(cls, psd: PSD, gamma: float, tol: float, solution: Solution) -> "ESD":
+    def _wrap(
+        cls, psd: PSD, gamma: float, tol: float, solution: Solution, rows: PSD | None = None
+    ) -> "ESD":
         esd = cls.__new__(cls)
+        esd._rows = rows
         esd._psd, esd._gamma, esd._tol, esd._solution = psd, gamma, tol, solution
         return esd
 
@@ -65,6 +71,11 @@ class ESD:
     def gamma(self) -> float:
         """p/n."""
         return self._gamma
+
+    @property
+    def row_spectrum(self) -> PSD | None:
+        """The spectrum of the rows, with mean 1, if one was given."""
+        return self._rows
 
     @property
     def intervals(self) -> Floats:
@@ -86,43 +97,26 @@ class ESD:
         """A measured bound on the error of the CDF."""
         return self._solution.error
 
-    def _look_up(self, kernel: Callable[..., None], name: str, points: Any, *upper: bool) -> Any:
-        given = checks.numeric(name, points)
-        values = checks.flat(given)
-        out = np.empty(values.size)
-        if self._solution.masses.size:
-            kernel(self._solution.table, values, *upper, out)
-        elif kernel is lookup.quantile:
-            out[:] = np.where((values >= 0) & (values <= 1), 0.0, np.nan)
-        else:
-            step = (values >= 0) != upper[0] if upper else 0.0
-            out[:] = np.where(np.isnan(values), np.nan, step)
-        return out.reshape(given.shape)[()]
+    def _density(self, x: Floats) -> Floats:
+        if self._solution.masses.size == 0:
+            return np.where(np.isnan(x), np.nan, 0.0)
+        out = np.empty(x.size)
+        lookup.density(self._solution.table, x, out)
+        return out
 
-    def pdf(self, x: ArrayLike) -> Any:
-        """Return the density of the continuous part. When gamma = 1 it is infinite at 0."""
-        return self._look_up(lookup.density, "x", x)
+    def _cumulative(self, x: Floats, upper: bool) -> Floats:
+        if self._solution.masses.size == 0:
+            return np.where(np.isnan(x), np.nan, (x >= 0) != upper)
+        out = np.empty(x.size)
+        lookup.cumulative(self._solution.table, x, upper, out)
+        return out
 
-    def logpdf(self, x: ArrayLike) -> Any:
-        """Return the logarithm of `pdf`."""
-        with np.errstate(divide="ignore"):
-            return np.log(self.pdf(x))
-
-    def cdf(self, x: ArrayLike) -> Any:
-        """Return the mass at or below x, with the mass at zero."""
-        return self._look_up(lookup.cumulative, "x", x, False)
-
-    def sf(self, x: ArrayLike) -> Any:
-        """Return the mass above x, to full relative accuracy in the upper tail."""
-        return self._look_up(lookup.cumulative, "x", x, True)
-
-    def ppf(self, q: ArrayLike) -> Any:
-        """Return the least x of the support with ``cdf(x) >= q``; NaN for q outside [0, 1]."""
-        return self._look_up(lookup.quantile, "q", q, False)
-
-    def isf(self, q: ArrayLike) -> Any:
-        """Return the least x of the support with ``sf(x) <= q``; NaN for q outside [0, 1]."""
-        return self._look_up(lookup.quantile, "q", q, True)
+    def _quantile(self, q: Floats, upper: bool) -> Floats:
+        if self._solution.masses.size == 0:
+            return np.where((q >= 0) & (q <= 1), 0.0, np.nan)
+        out = np.empty(q.size)
+        lookup.quantile(self._solution.table, q, upper, out)
+        return out
 
     def support(self) -> tuple[float, float]:
         """Return the lowest and the highest point, counting a mass at zero."""
@@ -136,88 +130,49 @@ class ESD:
     def std(self) -> float:
         """Return the standard deviation."""
         mean, deviation = self._psd._moments()
-        return math.hypot(deviation, math.sqrt(self._gamma) * mean)
-
-    def var(self) -> float:
-        """Return the variance, which is the population's plus ``gamma * mean**2``."""
-        deviation = self.std()
-        return deviation * deviation
-
-    def median(self) -> float:
-        """Return ``ppf(0.5)``."""
-        return float(self.ppf(0.5))
+        spread = math.hypot(*self._rows._moments()) if self._rows else 1.0
+        return math.hypot(deviation, math.sqrt(self._gamma) * spread * mean)
 
     def mode(self) -> float:
         """Return the highest point of the density, or 0 if all the mass is at zero."""
         if self._solution.masses.size == 0 or self.pdf(0.0) == math.inf:
             return 0.0
         candidates = summaries.peak_candidates(self._solution.table.panels)
+        candidates = np.append(candidates, self.intervals.mean(axis=1))
         return float(candidates[np.argmax(self.pdf(np.maximum(candidates, 0.0)))].clip(0.0))
 
-    def moment(self, k: float) -> float:
-        """Return the mean of ``x**k``, for any real k. One that diverges at 0 is infinite."""
-        k = checks.real_number("k", k)
-        if not math.isfinite(k):
-            raise ValueError(f"k must be finite, got {k}")
-        if k < 0 and self.support()[0] == 0:
-            order = 0.0 if self.mass_at_zero else 0.5 if self.pdf(0.0) == math.inf else 1.0
-            if k <= -order:
-                return math.inf
-        return 1.0 if k == 0 else self.expect(lambda x: x**k)
+    def _moment_diverges(self, k: float) -> bool:
+        if k >= 0 or self.support()[0] > 0:
+            return False
+        return -k >= (0.0 if self.mass_at_zero else 0.5 if self.pdf(0.0) == math.inf else 1.0)
 
-    def expect(self, h: Callable[[Floats], ArrayLike]) -> Any:
-        """Return the mean of h(x), counting h(0) when there is mass at zero.
-
-        Parameters
-        ----------
-        h : callable
-            Takes a 1-D array and returns a value for each entry. It may jump or have an integrable
-            singularity: the quadrature refines round what it sees, and warns if that fails. A
-            feature narrower than about 2% of an interval can pass unseen; for the mass of a
-            window, use `cdf`.
-
-        Examples
-        --------
-        >>> round(sf.spectrode([1], 0.5).expect(np.log), 10)  # log(2) - 1
-        -0.3068528194
-        """
-
+    def _integral(self, h: Function, low: float, high: float, atoms: bool = True) -> Any:
         def checked(x: Floats) -> np.ndarray:
             return checks.call_vectorised("h", h, x)
 
-        tol = max(self._tol, 1e-14)
-        total, size, error = summaries.integrate(self._solution.table.panels, checked, tol)
-        if self.mass_at_zero:
+        tol, panels = max(self._tol, 1e-14), self._solution.table.panels
+        total, size, error = summaries.integrate(panels, checked, tol, (low, high))
+        if atoms and self.mass_at_zero and low <= 0 <= high:
             total += self.mass_at_zero * checked(np.zeros(1))[0]
         if np.isnan(total) or error > tol * size:
             warnings.warn(
                 f"the expectation of h came to {total}, with an error of about {error:.1e}: h may "
                 "be undefined or not integrable on the support",
                 AccuracyWarning,
-                stacklevel=2,
+                stacklevel=3,
             )
         return complex(total) if np.iscomplexobj(total) else float(total)
 
-    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
-        """Draw independent values from the limit law.
-
-        Parameters
-        ----------
-        size : int or tuple of ints, optional
-            The shape of the result; one value by default.
-        random_state : int, Generator or RandomState, optional
-            The source of randomness.
-        """
-        if not isinstance(random_state, np.random.RandomState):
-            random_state = np.random.default_rng(random_state)
-        return self.ppf(random_state.random(size))
-
-    def _transform(self, function: Callable[..., np.ndarray], z: ArrayLike) -> Any:
+    def _transform(self, companion: bool, z: ArrayLike) -> Any:
         given = checks.numeric("z", z, allow_complex=True)
         points = checks.flat(given, np.complex128)
         out = np.where(np.isnan(points), complex(math.nan, math.nan), 0j)
         finite = np.isfinite(points)
-        out[finite] = function(self._psd, self._gamma, self._solution.edges, points[finite])
+        given_to = self._psd, self._gamma, self._solution.edges, points[finite]
+        if (rows := unequal(self._rows)) and self._solution.masses.size:
+            out[finite] = transforms.coupled(*given_to, rows, companion, float(self.pdf(0.0)))
+        else:
+            out[finite] = (transforms.companion if companion else transforms.stieltjes)(*given_to)
         return out.reshape(given.shape)[()]
 
     def stieltjes(self, z: ArrayLike) -> Any:
@@ -229,13 +184,13 @@ class ESD:
         >>> round(m.imag / np.pi, 10)  # the density
         0.3001054387
         """
-        return self._transform(transforms.stieltjes, z)
+        return self._transform(False, z)
 
     def companion_stieltjes(self, z: ArrayLike) -> Any:
-        """Return ``v(z) = gamma m(z) - (1 - gamma)/z``, which solves the Silverstein equation."""
-        return self._transform(transforms.companion, z)
+        """Return ``v(z) = gamma m(z) - (1 - gamma)/z``, the transform of the n by n matrix."""
+        return self._transform(True, z)
 
-    def grid(self, points: int = 200) -> tuple[Floats, Floats]:
+    def grid(self, points: checks.Whole = 200) -> tuple[Floats, Floats]:
         """Return ``(x, density)``, with `points` points for each interval, ready to plot.
 
         The points include the edges and crowd where the density bends. Where it is unbounded, the
@@ -274,7 +229,8 @@ class ESD:
             )
         if self.mass_at_zero:
             parts.append(f"mass at zero {self.mass_at_zero:.6g}")
-        return f"<ESD: {', '.join(parts)}, from {self._psd!r}>"
+        rows = f" and the rows {self._rows!r}" if self._rows else ""
+        return f"<ESD: {', '.join(parts)}, from {self._psd!r}{rows}>"
 
     def __getstate__(self) -> dict[str, Any]:
         # The panels travel too, so that a worker's result is not solved again where it arrives.
@@ -283,6 +239,7 @@ class ESD:
         return {
             "version": _STATE_VERSION,
             "psd": self._psd,
+            "row_spectrum": self._rows,
             "gamma": self._gamma,
             "tol": self._tol,
             "mass_at_zero": solution.at_zero,
@@ -296,13 +253,18 @@ class ESD:
             for key in ("panels", "bounds", "edges", "masses")
         )
         self._psd, self._gamma, self._tol = state["psd"], state["gamma"], state["tol"]
+        self._rows = state["row_spectrum"] if state["version"] > 1 else None
         self._solution = Solution(
             Table(panels, bounds), edges, masses, state["mass_at_zero"], state["error_estimate"]
         )
 
 
 def as_esd(value: Any) -> ESD:
-    """Return `value`, which must be an ESD."""
+    """Return `value`, which must be an ESD for equal weights."""
     if not isinstance(value, ESD):
         raise TypeError(f"esd must be an ESD, from spectrode(psd, gamma), got {value!r:.80}")
+    if unequal(value.row_spectrum):
+        raise ValueError(
+            "esd has a row_spectrum, and this result needs independent rows of equal weight"
+        )
     return value

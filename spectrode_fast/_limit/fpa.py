@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._input import checks
-from .._input.checks import AccuracyWarning, Floats
+from .._input.checks import AccuracyWarning, Floats, Real, Whole
 from .._kernels.solve import fpa as kernels
 from .psd import PSD, as_psd
 
@@ -65,13 +65,28 @@ def _cost(psd: PSD) -> int:
     return psd._atoms.size + _BOX_COST * len(psd._boxes) + _STEP_COST
 
 
+def iterate(
+    psd: PSD, gamma: float, z: NDArray[np.complex128], tol: float, limit: float
+) -> tuple[NDArray[np.complex128], NDArray[np.int64], NDArray[np.bool_]]:
+    """Return u at each z, the number of steps, and whether they converged."""
+    points = np.zeros((kernels.ROWS, z.size))
+    points[kernels.Z_RE] = points[kernels.U_RE] = z.real
+    points[kernels.Z_IM] = points[kernels.U_IM] = z.imag
+    batch = max(min(_SLICE // _cost(psd), 4096), 1)
+    for first in range(0, z.size, batch):
+        _iterate(psd, (gamma, tol, limit), points[:, first : first + batch])
+    with np.errstate(all="ignore"):
+        u = points[kernels.U_RE] + 1j * points[kernels.U_IM]
+    return u, points[kernels.STEPS].astype(np.int64), points[kernels.DONE] > 0
+
+
 def fpa(
     psd: PSD | ArrayLike,
-    gamma: float,
+    gamma: Real,
     z: ArrayLike,
     *,
-    tol: float = 1e-6,
-    max_iter: int | None = None,
+    tol: Real = 1e-6,
+    max_iter: Whole | None = None,
 ) -> FPAResult:
     """Iterate the Silverstein equation at each z: the paper's Algorithm 2.
 
@@ -117,14 +132,7 @@ def fpa(
     where = given.astype(np.complex128).ravel()
     where.imag[where.imag == 0] = max(tol * tol, 5e-324)
 
-    points = np.zeros((kernels.ROWS, where.size))
-    points[kernels.Z_RE] = points[kernels.U_RE] = where.real
-    points[kernels.Z_IM] = points[kernels.U_IM] = where.imag
-    batch = max(min(_SLICE // _cost(psd), 4096), 1)
-    for first in range(0, where.size, batch):
-        _iterate(psd, (gamma, tol, limit), points[:, first : first + batch])
-
-    converged = points[kernels.DONE] > 0
+    u, steps, converged = iterate(psd, gamma, where, tol, limit)
     if not converged.all():
         warnings.warn(
             f"fpa missed tol = {tol:.1e} at {np.count_nonzero(~converged)} of {where.size} points, "
@@ -133,7 +141,7 @@ def fpa(
             stacklevel=2,
         )
     with np.errstate(all="ignore"):
-        v = -1 / (points[kernels.U_RE] + 1j * points[kernels.U_IM])
+        v = -1 / u
         density = (v + (1 - gamma) / where).imag / (gamma * math.pi)
-    columns = v, density, points[kernels.STEPS].astype(np.int64), converged
+    columns = v, density, steps, converged
     return FPAResult(*(column.reshape(given.shape) for column in columns))

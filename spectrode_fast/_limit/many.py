@@ -1,12 +1,7 @@
 """Many solves on threads. The kernels release the GIL, and each solve has its own scratch space."""
 
-import itertools
-import os
-import threading
 import warnings
-from collections.abc import Callable, Iterable
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from contextlib import ExitStack
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -14,18 +9,11 @@ from numpy.typing import ArrayLike
 
 from .._input import checks
 from .._input.checks import AccuracyWarning
-from . import driver
-from .chunk import Chunk
-from .driver import Solution
+from . import chunk, driver
+from .coupling import unequal
 from .esd import ESD
-from .psd import PSD, as_psd
-
-_CHUNK = 32  # rows
-_POLL = 0.1  # seconds between looks at the progress
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+from .psd import PSD, as_psd, as_rows
+from .threads import Jobs, worker_count
 
 
 def _pairs(psds: Any, gammas: Any) -> list[tuple[Any, float]]:
@@ -51,81 +39,56 @@ def _pairs(psds: Any, gammas: Any) -> list[tuple[Any, float]]:
 
 
 class _Batch:
-    """The rows of one call, which threads take in chunks."""
+    """The rows of one call, and what has come of them."""
 
-    def __init__(self, pairs: list[tuple[Any, float]], tol: float, workers: int) -> None:
-        self.pairs, self.tol = pairs, tol
+    def __init__(
+        self, pairs: list[tuple[Any, float]], tol: float, workers: int, rows: PSD | None
+    ) -> None:
+        self.rows = rows
+        self.pairs, self.tol, self.jobs = pairs, tol, Jobs(len(pairs), workers, chunk.ROWS)
         self.results: list[Any] = [None] * len(pairs)
         self.troubles: dict[int, str] = {}
-        self.errors: dict[int, Exception] = {}
-        self.done = 0
-        self.end = len(pairs)  # no row from here on is started
-        self._size = min(max(len(pairs) // (8 * workers), 1), _CHUNK)
-        self._starts = itertools.count(0, self._size)
-        # NumPy drops the GIL for microseconds at a time. Two threads in Python at once would
-        # spend longer waking each other than working.
-        self._python = threading.Lock()
 
-    def _attempt(self, row: int, function: Callable[..., None], *arguments: Any) -> None:
-        try:
-            function(*arguments)
-        except (TypeError, ValueError) as error:
-            kind = TypeError if isinstance(error, TypeError) else ValueError
-            self.errors[row], self.end = kind(f"row {row} of psds: {error}"), min(self.end, row)
-
-    def _keep(self, row: int, psd: PSD, solution: Solution) -> None:
-        self.results[row] = ESD._wrap(psd, self.pairs[row][1], self.tol, solution)
-        self.done += 1
+    def _offer(self, row: int, offers: list[tuple[int, PSD, chunk.Settings]]) -> None:
+        psd = as_psd(self.pairs[row][0])
+        if not unequal(self.rows) and (given := chunk.settings(psd, self.pairs[row][1])):
+            offers.append((row, psd, given))
 
     def _solve_alone(self, row: int) -> None:
-        psd = as_psd(self.pairs[row][0])
-        solution, _, trouble = driver.solve(psd, self.pairs[row][1], self.tol)
-        with self._python:
-            self._keep(row, psd, solution)
+        psd, gamma = as_psd(self.pairs[row][0]), self.pairs[row][1]
+        solution, _, trouble = driver.solve(psd, gamma, self.tol, self.rows)
+        self.results[row] = ESD._wrap(psd, gamma, self.tol, solution, self.rows)
         if trouble:
             self.troubles[row] = trouble
 
-    def work(self) -> None:
-        """Solve chunks until none is left."""
-        while (first := next(self._starts)) < self.end:
-            rows = range(first, min(first + self._size, self.end))
-            with self._python:
-                chunk = Chunk(self.tol)
-                for row in rows:
-                    self._attempt(row, chunk.offer, row, *self.pairs[row])
-                chunk.pack()
-            chunk.solve()
-            with self._python:
-                for row, psd, solution in chunk.solutions():
-                    self._keep(row, psd, solution)
+    def work(self, rows: range) -> None:
+        """Solve the small spectra among some rows together, and then the rest."""
+        offers: list[tuple[int, PSD, chunk.Settings]] = []
+        with self.jobs.python:
             for row in rows:
-                if row < self.end and self.results[row] is None:
-                    self._attempt(row, self._solve_alone, row)
-
-
-def _run(batch: _Batch, workers: int, bar: Any) -> None:
-    """Work through a batch. This thread only waits, so it sees Ctrl-C at once."""
-    pool = ThreadPoolExecutor(workers, thread_name_prefix="spectrode")
-    try:
-        running = {pool.submit(batch.work) for _ in range(workers)}
-        while running:
-            finished, running = wait(running, _POLL, FIRST_EXCEPTION)
-            for future in finished:
-                future.result()
-            if bar is not None:
-                bar.update(batch.done - bar.n)
-    finally:
-        batch.end = 0
-        pool.shutdown(wait=False)
+                self.jobs.attempt(row, self._offer, row, offers)
+            taken, psds, given = zip(*offers, strict=True) if offers else ((), (), ())
+            together = chunk.Chunk(psds, given, self.tol) if offers else None
+        if together:
+            together.solve()
+            with self.jobs.python:
+                for row, psd, solution in zip(taken, psds, together.solutions(), strict=True):
+                    if solution:
+                        gamma = self.pairs[row][1]
+                        self.results[row] = ESD._wrap(psd, gamma, self.tol, solution, self.rows)
+        for row in rows:
+            if self.results[row] is None:
+                self.jobs.attempt(row, self._solve_alone, row)
 
 
 def spectrode_many(
     psds: PSD | Iterable[PSD | ArrayLike],
     gammas: ArrayLike,
     *,
-    tol: float = driver.DEFAULT_TOL,
-    workers: int | None = None,
+    tol: checks.Real = driver.DEFAULT_TOL,
+    workers: checks.Whole | None = None,
     progress: bool = False,
+    row_spectrum: PSD | ArrayLike | None = None,
 ) -> list[ESD]:
     """Solve for many spectra on threads. Each result is identical to that of `spectrode`.
 
@@ -141,6 +104,8 @@ def spectrode_many(
         The number of threads; by default, or with -1, one for each available core.
     progress : bool
         Whether to show a progress bar, which needs tqdm.
+    row_spectrum : PSD or array_like, optional
+        As for `spectrode`; one for all.
 
     Returns
     -------
@@ -154,20 +119,8 @@ def spectrode_many(
     [2, 2, 1]
     """
     tol = checks.positive_number("tol", tol)
-    if workers is None or checks.real_number("workers", workers) == -1:
-        workers = _cores()
-    workers = checks.whole_number("workers", workers, 1)
-    pairs = _pairs(psds, gammas)
-    workers = max(min(workers, len(pairs)), 1)
-    batch = _Batch(pairs, tol, workers)
-    with ExitStack() as stack:
-        bar = None
-        if progress:
-            tqdm = checks.optional("tqdm.auto", "tqdm", "progress", "progress=True").tqdm
-            bar = stack.enter_context(tqdm(total=len(pairs), unit="ESD"))
-        _run(batch, workers, bar)
-    if batch.errors:
-        raise batch.errors[min(batch.errors)]
+    batch = _Batch(_pairs(psds, gammas), tol, worker_count(workers), as_rows(row_spectrum))
+    batch.jobs.run(batch.work, "row {} of psds".format, progress, "ESD")
     for row, trouble in sorted(batch.troubles.items()):
         warnings.warn(f"row {row} of psds: {trouble}", AccuracyWarning, stacklevel=2)
     return batch.results

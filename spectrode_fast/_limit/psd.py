@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._input import checks, limits
 from .._input.checks import Floats
-from .._input.spectra import eigenvalues, semidefinite, symmetric_matrix
+from .._input.spectra import distinct_positive, eigenvalues, semidefinite, symmetric_matrix
 
 _STATE_VERSION = 1
 _EPS = 2.0**-52
@@ -186,6 +186,13 @@ class PSD:
             total += weight * np.clip((t - a) / (b - a), 0, 1)
         return np.minimum(total, 1.0)
 
+    def _ppf(self, q: Floats) -> Floats:
+        knots = np.union1d(self._atoms, self._boxes[:, :2])
+        after, jumps = self._cdf(knots), np.zeros(knots.size)
+        jumps[np.searchsorted(knots, self._atoms)] = self._weights
+        levels = np.maximum.accumulate(np.column_stack([after - jumps, after]).ravel())
+        return np.interp(q, levels, knots.repeat(2))
+
     def _key(self) -> tuple[bytes, ...]:
         return self._atoms.tobytes(), self._weights.tobytes(), self._boxes.tobytes()
 
@@ -227,5 +234,33 @@ def as_psd(value: PSD | ArrayLike, name: str = "psd") -> PSD:
     if isinstance(value, PSD):
         return value
     psd = PSD.__new__(PSD)
-    psd._build(name, value, None, (), None)
+    t = distinct_positive(value)
+    if t is None:
+        psd._build(name, value, None, (), None)
+    else:  # the usual case, which must cost little beside a solve
+        w = np.empty(t.size)
+        w.fill(1 / t.size)
+        psd._atoms, psd._weights, psd._boxes, psd._totals = t, w, _NO_BOXES, (0.0, float(t.size))
     return psd
+
+
+def as_rows(value: PSD | ArrayLike | None) -> PSD | None:
+    """Return a row spectrum scaled to mean 1, or None."""
+    if value is None:
+        return None
+    given = as_psd(value, "row_spectrum")
+    a, b, weight = given._boxes.T
+    mean = float(given._weights @ given._atoms + weight @ (a / 2 + b / 2))
+    if not mean > 0:
+        raise ValueError("row_spectrum must not be all zero")
+    if abs(mean - 1) <= 8 * _EPS:
+        return given
+    atoms, boxes = given._atoms / mean, given._boxes / [mean, mean, 1.0]
+    if (atoms[1:] > atoms[:-1]).all() and atoms[:1].all() == given._atoms[:1].all():
+        rows = PSD.__new__(PSD)
+        rows._atoms, rows._weights, rows._totals = atoms, given._weights, given._totals
+    else:  # rounding has merged some
+        rows = PSD(atoms, given._weights, uniforms=given.uniforms, uniform_weights=weight)
+    boxes[:, 1] = np.maximum(boxes[:, 1], np.nextafter(boxes[:, 0], math.inf))
+    rows._boxes = boxes
+    return rows

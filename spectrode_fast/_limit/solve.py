@@ -1,28 +1,37 @@
 """The solver's public functions: check, solve, wrap."""
 
-import math
 import warnings
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._input import checks, limits
-from .._input.checks import AccuracyWarning, Floats
+from .._input.checks import AccuracyWarning, Floats, Real
 from .._kernels.solve.support import X
-from . import driver
+from . import coupling, driver, paper
+from .chunk import solve_small
 from .esd import ESD
-from .psd import PSD, as_psd
+from .fields import find_edges, make_field
+from .psd import PSD, as_psd, as_rows
 
 
-def checked_solve(psd: PSD, gamma: float, tol: float) -> ESD:
+def checked_solve(psd: PSD, gamma: float, tol: float, rows: PSD | None = None) -> ESD:
     """Solve for checked input, and warn the caller's caller if `tol` was missed."""
-    solution, _, trouble = driver.solve(psd, gamma, tol)
-    if trouble:
-        warnings.warn(trouble, AccuracyWarning, stacklevel=3)
-    return ESD._wrap(psd, gamma, tol, solution)
+    solution = None if coupling.unequal(rows) else solve_small(psd, gamma, tol)
+    if solution is None:
+        solution, _, trouble = driver.solve(psd, gamma, tol, rows)
+        if trouble:
+            warnings.warn(trouble, AccuracyWarning, stacklevel=3)
+    return ESD._wrap(psd, gamma, tol, solution, rows)
 
 
-def spectrode(psd: PSD | ArrayLike, gamma: float, *, tol: float = driver.DEFAULT_TOL) -> ESD:
+def spectrode(
+    psd: PSD | ArrayLike,
+    gamma: Real,
+    *,
+    tol: Real = driver.DEFAULT_TOL,
+    row_spectrum: PSD | ArrayLike | None = None,
+) -> ESD:
     """Compute the limit distribution of the sample eigenvalues.
 
     Parameters
@@ -33,6 +42,10 @@ def spectrode(psd: PSD | ArrayLike, gamma: float, *, tol: float = driver.DEFAULT
         p/n, the number of features for each sample.
     tol : float
         The error allowed in the CDF. The density has about this relative error.
+    row_spectrum : PSD or array_like, optional
+        For the sample matrix ``X' B X / n``, the eigenvalues of B: the weights of the rows, or the
+        eigenvalues of their autocorrelation matrix. They are scaled to mean 1. n counts all the
+        rows, whatever their weight.
 
     Returns
     -------
@@ -53,10 +66,16 @@ def spectrode(psd: PSD | ArrayLike, gamma: float, *, tol: float = driver.DEFAULT
     0.5
     """
     gamma, tol = checks.positive_number("gamma", gamma), checks.positive_number("tol", tol)
-    return checked_solve(as_psd(psd), gamma, tol)
+    return checked_solve(as_psd(psd), gamma, tol, as_rows(row_spectrum))
 
 
-def support(psd: PSD | ArrayLike, gamma: float) -> Floats:
+def support(
+    psd: PSD | ArrayLike,
+    gamma: Real,
+    *,
+    eps: Real | None = None,
+    row_spectrum: PSD | ArrayLike | None = None,
+) -> Floats:
     """Compute the edges of the ESD alone.
 
     Parameters
@@ -65,6 +84,12 @@ def support(psd: PSD | ArrayLike, gamma: float) -> Floats:
         The population spectrum, or its eigenvalues.
     gamma : float
         p/n.
+    eps : float, optional
+        Use the paper's grid scan, with ``ceil(eps**-0.5)`` points on each interval
+        (-1/t_i, -1/t_{i+1}). Its edges are off by about `eps`, outwards, and it misses a gap that
+        is narrower than its grid. By default the edges are exact.
+    row_spectrum : PSD or array_like, optional
+        As for `spectrode`.
 
     Returns
     -------
@@ -76,12 +101,23 @@ def support(psd: PSD | ArrayLike, gamma: float) -> Floats:
     >>> sf.support([1], gamma=0.25)
     array([[0.25, 2.25]])
     """
-    psd = as_psd(psd)
-    field = driver.make_field(psd, checks.positive_number("gamma", gamma))
-    return driver.find_edges(psd, field)[0][:, X].reshape(-1, 2).copy()
+    psd, gamma = as_psd(psd), checks.positive_number("gamma", gamma)
+    if rows := coupling.unequal(as_rows(row_spectrum)):
+        if eps is not None:
+            raise ValueError("the paper's grid scan holds only for equal weights: leave eps out")
+        both = coupling.couple(psd, gamma, rows)
+        if both.trouble:
+            warnings.warn(both.trouble, AccuracyWarning, stacklevel=2)
+        return coupling.coupled_edges(both)[0][:, X].reshape(-1, 2).copy()
+    if eps is not None:
+        return paper.grid_support(psd, gamma, checks.positive_number("eps", eps))
+    field = make_field(psd, gamma)
+    return find_edges(psd, field)[0][:, X].reshape(-1, 2).copy()
 
 
-def spectrode_grid(psd: PSD | ArrayLike, gamma: float, eps: float = 1e-6) -> tuple[Floats, Floats]:
+def spectrode_grid(
+    psd: PSD | ArrayLike, gamma: Real, eps: Real = 1e-6, *, method: str = "panels"
+) -> tuple[Floats, Floats]:
     """Compute the density on the grid of the paper's Algorithm 1.
 
     Parameters
@@ -93,6 +129,10 @@ def spectrode_grid(psd: PSD | ArrayLike, gamma: float, eps: float = 1e-6) -> tup
     eps : float
         The paper's precision. Each interval gets ``ceil(eps**-0.5)`` evenly spaced points, its
         edges among them.
+    method : {"panels", "paper"}
+        "panels" reads the density from `spectrode`. "paper" runs Algorithm 1 itself, whose error is
+        about `eps`: the grid scan of `support`, a start from FPA, and fixed RK4 steps along the
+        grid. Where a step cannot follow the curve, as at an edge, it starts again from FPA.
 
     Returns
     -------
@@ -107,13 +147,15 @@ def spectrode_grid(psd: PSD | ArrayLike, gamma: float, eps: float = 1e-6) -> tup
     (200,)
     """
     gamma, eps = checks.positive_number("gamma", gamma), checks.positive_number("eps", eps)
-    points = max(math.ceil(eps**-0.5 * (1 - 1e-14)), 2)  # 1e-6 must give 1000, rounded or not
-    limits.require(points, limits.GRID_POINTS, "the number of grid points that eps asks for")
-    esd = checked_solve(as_psd(psd), gamma, min(eps, driver.DEFAULT_TOL))
-    low, high = esd.intervals.T
+    psd, points = as_psd(psd), paper.grid_points(eps)
+    esd = None
+    if checks.choice("method", method, ("panels", "paper")) == "panels":
+        esd = checked_solve(psd, gamma, min(eps, driver.DEFAULT_TOL))
+    low, high = (esd.intervals if esd else paper.grid_support(psd, gamma, eps)).T
     total = points * low.size
     limits.require(total, limits.GRID_POINTS, "the number of grid points that eps asks for")
-    x = np.linspace(low, high, points, axis=1).ravel()
-    density = esd.pdf(x)
+    rows = np.linspace(low, high, points, axis=1)
+    x = rows.ravel()
+    density = esd.pdf(x) if esd else paper.grid_density(psd, gamma, eps, rows)
     density[np.isinf(density)] = 0.0
     return x, density

@@ -42,14 +42,26 @@ def mass_rates(panels: Floats, xi: Floats) -> Floats:
     return values * xi ** (panels[:, [layout.POWER]] - 1)
 
 
+def _overlaps(panels: Floats, window: tuple[float, float]) -> tuple[Ints, Floats, Floats]:
+    """Return the panels that meet a window of x, and where in xi each overlap starts and ends."""
+    edge, side, start, length = panels[:, : layout.POWER].T
+    s = np.sqrt(np.maximum(side * (np.array(window)[:, None] - edge), 0.0))
+    low, high = np.sort(np.clip((s - start) / length, 0, 1), axis=0)
+    owner = np.flatnonzero(high > low)
+    return owner, low[owner], high[owner] - low[owner]
+
+
 def _integrate_chunk(
-    panels: Floats, h: Callable[[Floats], NDArray[Any]], tol: float
+    panels: Floats, h: Callable[[Floats], NDArray[Any]], tol: float, window: tuple[float, float]
 ) -> tuple[Any, float, float]:
-    owner, low, width = np.arange(len(panels)), np.zeros(len(panels)), np.ones(len(panels))
+    owner, low, width = _overlaps(panels, window)
+    # No point may round on to an edge, where the density is 0 and its logarithm infinite.
+    side = panels[:, [layout.SIDE]]
+    inside = side * np.nextafter(panels[:, [layout.EDGE]], side * np.inf)
     total, size, error = 0.0, 0.0, 0.0
-    for round_ in range(_ROUNDS):
-        xi = low[:, None] + width[:, None] * _NODES if round_ else _NODES
-        x = positions(panels[owner], xi)
+    for round_ in range(_ROUNDS if owner.size else 0):
+        xi = low[:, None] + width[:, None] * _NODES if round_ or width.min() < 1 else _NODES
+        x = side[owner] * np.maximum(side[owner] * positions(panels[owner], xi), inside[owner])
         values = h(x.ravel()).reshape(x.shape) * mass_rates(panels[owner], xi) * width[:, None]
         sums, sizes = values @ _WEIGHTS, abs(values) @ _WEIGHTS
         tails = abs(values @ _TO_SERIES[-4:].T).max(axis=1)
@@ -69,12 +81,12 @@ def _integrate_chunk(
 
 
 def integrate(
-    panels: Floats, h: Callable[[Floats], NDArray[Any]], tol: float
+    panels: Floats, h: Callable[[Floats], NDArray[Any]], tol: float, window: tuple[float, float]
 ) -> tuple[Any, float, float]:
     """Integrate h against the density by bisection. Return that, the same of |h|, and the error."""
     with np.errstate(all="ignore"):
         parts = [
-            _integrate_chunk(panels[first : first + _CHUNK], h, tol)
+            _integrate_chunk(panels[first : first + _CHUNK], h, tol, window)
             for first in range(0, len(panels), _CHUNK)
         ]
     return sum(p[0] for p in parts), sum(p[1] for p in parts), sum(p[2] for p in parts)
@@ -83,9 +95,10 @@ def integrate(
 def peak_candidates(panels: Floats) -> Floats:
     """Return the stationary points and the ends of the panels where the density may peak."""
     s = panels[:, [layout.START]] + panels[:, [layout.LENGTH]] * layout.NODES
-    heights = (mass_rates(panels, layout.NODES) / s / panels[:, [layout.LENGTH]]).max(axis=1)
+    with np.errstate(all="ignore"):
+        heights = (mass_rates(panels, layout.NODES) / s / panels[:, [layout.LENGTH]]).max(axis=1)
     tallest = np.argsort(-heights)[:64]
-    found = []
+    found = [np.empty(0)]
     for panel in panels[tallest[heights[tallest] > 0.98 * heights.max()]]:
         q = chebyshev.Chebyshev(_series(panel[None])[0], domain=[0, 1])
         xi = q.identity(domain=[0, 1])

@@ -12,7 +12,7 @@ import spectrode_fast as sf
 from spectrode_fast._kernels.solve.rk4 import rk4_step
 from spectrode_fast._kernels.sums import field as fields
 from spectrode_fast._kernels.sums.silverstein import complex_sums, evaluate
-from spectrode_fast._limit import driver
+from spectrode_fast._limit.fields import make_field
 
 
 def naive_fpa(t, gamma, z, tol):
@@ -51,14 +51,15 @@ def test_fpa_says_where_it_did_not_converge():
 
 def test_rk4_is_of_fourth_order():
     esd = sf.spectrode([1, 8], 0.5)
-    field = driver.make_field(esd.psd, 0.5)
-    fields.set_base(field, 0.0, 0.0, 0.5, True)
+    field = make_field(esd.psd, 0.5)
+    fields.set_base(field, 0.0, 0.0, 0.5, fields.EXPANDED)
     start, exact = -1 / esd.companion_stieltjes([3 + 2j, 5 + 2j])
     errors = []
     for steps in 8, 16:
         u = start
         for _ in range(steps):
-            u = rk4_step(field, u, 1 / evaluate(field, u)[1], 1 + 0j, 1 + 0j, 2 / steps)
+            rate = 1 / evaluate(field, u)[1], 0j
+            u = rk4_step(field, None, (u, 0j), rate, (1 + 0j, 1 + 0j), 2 / steps)[0]
         errors.append(abs(u - exact))
     assert errors[0] / errors[1] == pytest.approx(16, rel=0.15)
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import spectrode_fast as sf
-from spectrode_fast._limit import driver
+from spectrode_fast._limit import fields
 
 
 def decades(low, high):
@@ -129,7 +129,7 @@ def test_tree_equals_direct_summation(seed, size, gamma, tail):
     gamma = max(gamma, 1e-2)  # thousands of intervals would make the direct sums slow
     tree = sf.spectrode(psd, gamma)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(driver, "TREE_FROM", np.inf)
+        patch.setattr(fields, "TREE_FROM", np.inf)
         direct = sf.spectrode(psd, gamma)
     assert_allclose(tree.intervals, direct.intervals, rtol=1e-11)
     assert_allclose(tree.pdf(bulk(direct)), direct.pdf(bulk(direct)), rtol=1e-8)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..basics import Floats, Ints, gauss_rule
-from ..jit import inner, kernel
+from ..jit import inner, kernel, reduction
 from ..read.lookup import invert_mass, mass_rate, position, series
 from ..solve.layout import BELOW, HALF, LENGTH, ORDER, SIDE, START, Table
 from ..solve.support import ROOT_ANCHOR, ROOT_OFFSET
@@ -28,22 +28,22 @@ def place_nodes(
     table: Table,
     edges: Floats,
     roots: Floats,
-    first_bins: Ints,
+    spans: Ints,
     density: tuple[int, int],
     nodes: Floats,
 ) -> int:
     """Put Gauss nodes on each overlap of a bin and a panel, and return how many there are.
 
-    Interval k holds the bins from ``first_bins[k]``; the last entry is p. An overlap that covers
+    Row k of `spans` has the first and the last bin of interval k. An overlap that covers
     the share h of its panel gets ``density[0] + h * density[1]`` nodes. Each row of `roots` has the
     series of the real and the imaginary part of delta/s; if it has no rows, u is left out.
     """
     panels, bounds = table
-    p, count = first_bins[-1], 0
+    p, count = spans[-1, 1] + 1, 0
     for i in range(panels.shape[0]):
         half = int(panels[i, HALF])
         # Rounding must not let a sliver of one interval into the bins of the next, far below.
-        least, most = first_bins[half >> 1], first_bins[(half >> 1) + 1] - 1
+        least, most = spans[half >> 1, 0], spans[half >> 1, 1]
         low, high = bounds[BELOW, i] * p, bounds[BELOW, i + 1] * p
         bottom, top = min(max(int(low), least), most), min(max(int(high), least), most)
         rising, start, width, guess = panels[i, SIDE] > 0, 0.0, 0.0, 0.0
@@ -85,27 +85,23 @@ def _node(nodes: Floats, n: int) -> tuple[float, float, float, float]:
     return anchor, offset, (y * scale) * (y * scale), scale
 
 
+@reduction
+def _total_pull(anchor: float, offset: float, y2: float, scale: float, t: Floats) -> float:
+    total = 0.0
+    for j in range(t.size):
+        total += t[j] * _pull(anchor, offset, y2, scale, t[j])
+    return total
+
+
 @kernel
 def add_rows(nodes: Floats, first: int, last: int, t: Floats, out: Floats) -> None:
-    """Add ``weight |u|^2 / |u - t|^2`` from each of some nodes to the row of its bin."""
+    """Add ``dx/dt``, at each of some nodes, to the row of its bin.
+
+    It goes as ``1 / |u - t|^2``, and scaling all the t scales x.
+    """
     for n in range(first, last):
         anchor, offset, y2, scale = _node(nodes, n)
-        row, weight = out[int(nodes[BIN, n])], nodes[WEIGHT, n]
+        row, weight = out[int(nodes[BIN, n])], nodes[WEIGHT, n] * nodes[POINT, n]
+        weight /= _total_pull(anchor, offset, y2, scale, t)
         for j in range(t.size):
             row[j] += weight * _pull(anchor, offset, y2, scale, t[j])
-
-
-@kernel
-def add_products(
-    nodes: Floats, first: int, last: int, t: Floats, factors: Floats, out: Floats
-) -> None:
-    """Add to `out` the two rows of `factors` times the matrix of `add_rows`, without forming it."""
-    upper, lower = out[0], out[1]
-    for n in range(first, last):
-        anchor, offset, y2, scale = _node(nodes, n)
-        k, weight = int(nodes[BIN, n]), nodes[WEIGHT, n]
-        a, b = weight * factors[0, k], weight * factors[1, k]
-        for j in range(t.size):
-            pull = _pull(anchor, offset, y2, scale, t[j])
-            upper[j] += a * pull
-            lower[j] += b * pull

@@ -1,17 +1,21 @@
 """March the spectral ODE from each edge to the middle of its interval, one panel at a time.
 
-Within a panel the steps are fixed in advance, from one Chebyshev node to the next. Each RK4 step
-is projected back on to z(u) = x. The Chebyshev tail then accepts the panel or shortens it.
+Within a panel the steps are fixed in advance, from one Chebyshev node to the next. RK4 takes the
+first of them. After that, extrapolation from the nodes behind predicts as well and needs no pass
+over the atoms, so RK4 only takes the steps that it misses. Each prediction is projected on to
+z = x. The Chebyshev tail then accepts the panel or shortens it.
 """
 
 import math
 
 import numpy as np
 
-from ..basics import EPS, Complexes, Floats, gauss_rule, magnitude, times
-from ..jit import inner, kernel
-from ..sums.field import ANCHOR, OFFSET, Field, set_base
+from ..basics import EPS, Complexes, Floats, Pair, gauss_rule, magnitude, times
+from ..jit import inlined, inner, kernel
+from ..sums.field import ANCHOR, OFFSET, Field, absolute
 from ..sums.silverstein import evaluate
+from ..sums.tree import HISTORY
+from .bases import base_at_edge
 from .layout import (
     DENSITY_SERIES,
     EDGE,
@@ -28,18 +32,21 @@ from .layout import (
     STEEPNESS,
     TO_SERIES,
 )
-from .rk4 import rk4_step
-from .roots import descend, project
-from .support import CURVATURE, ROOT_ANCHOR, ROOT_OFFSET, X
+from .rk4 import along, rk4_step, scaled
+from .roots import Root, descend, project
+from .support import CURVATURE, RATE, ROOT_ANCHOR, ROOT_OFFSET, X
 
 # Entries of the cursor, with which a march resumes on the same field, in a fresh array of panels.
 NEXT_HALF = 0
 _REACHED = 1  # s at the end of the last panel; 0 before the first
 _TRIAL = 2  # the length to try next
 _END = 3
-_NODE = 4  # s at the last node, then delta and d(delta)/ds there, as real and imaginary parts
-CAUTIOUS = 9  # set by the caller: no step may be longer than its distance from a component
-CURSOR_SIZE = 10
+CAUTIOUS = 4  # set by the caller: no step may be longer than its distance from a component
+_NODE = 5  # s at the last node
+_STATE = 6  # the point there and its derivative in s, as real and imaginary parts
+CURSOR_SIZE = 14
+
+_STARTERS, _MEMORY = 2, 5  # the steps that RK4 always takes, and the nodes extrapolated from
 
 _MAX_TRIALS = 200  # for one panel; each failure shortens it by 20% or more
 _SHORTEST = 256 * EPS  # relative to s: the nodes of a shorter panel would coincide
@@ -53,16 +60,53 @@ def _mass_matrices() -> Floats:
     return np.array([(TO_SERIES @ mean @ TO_SERIES).T for mean in means])
 
 
+def _extrapolators() -> Floats:
+    """Return, for each node, Hermite's weights on the values and the slopes at those before it."""
+    table = np.zeros((ORDER, ORDER, 2))
+    for j in range(_STARTERS, ORDER):
+        known = range(max(j - _MEMORY, 0), j)
+        for i in known:
+            others = NODES[[k for k in known if k != i]]
+            square = np.prod((NODES[j] - others) / (NODES[i] - others)) ** 2
+            ahead = NODES[j] - NODES[i]
+            table[j, i] = square * (1 - 2 * ahead * np.sum(1 / (NODES[i] - others))), square * ahead
+    return table
+
+
+_AHEAD = _extrapolators()
 _TO_MASS = _mass_matrices()
+_UNLIFT = NODES ** -np.arange(3.0)[:, None]
 _TO_DENSITY = np.ascontiguousarray(TO_SERIES.T)
 
 
 @inner
-def _begin_half(field: Field, edges: Floats, half: int, cursor: Floats) -> None:
+def _save(store: Floats, at: int, point: Pair, rate: Pair) -> None:
+    for k, value in enumerate((point[0], point[1], rate[0], rate[1])):
+        store[np.uint64(at + 2 * k)], store[np.uint64(at + 2 * k + 1)] = value.real, value.imag
+
+
+@inlined
+def _load(store: Floats, at: int) -> Pair:
+    k = np.uint64(at)
+    one, two, three = np.uint64(at + 1), np.uint64(at + 2), np.uint64(at + 3)
+    return complex(store[k], store[one]), complex(store[two], store[three])
+
+
+@inner
+def _least(field: Field) -> float:
+    """Return the least positive atom, or end of a uniform component."""
+    least = field.t[0] if field.t.size > 0 else math.inf
+    for i in range(field.boxes.shape[0]):
+        least = min(least, field.boxes[i, 0] if field.boxes[i, 0] > 0 else field.boxes[i, 1])
+    return least
+
+
+@inner
+def _begin_half(field: Field, rows: Field | None, edges: Floats, half: int, cursor: Floats) -> None:
     """Point the cursor at an edge, with a first guess at the length of its panel."""
     other = half ^ 1
     width = abs(edges[other, X] - edges[half, X])
-    if width < 0.01 * edges[half, X]:
+    if rows is None and width < 0.01 * edges[half, X]:
         # The difference of the rounded edges would lose the digits that they share.
         across = edges[other, ROOT_ANCHOR] - edges[half, ROOT_ANCHOR]
         across += edges[other, ROOT_OFFSET] - edges[half, ROOT_OFFSET]
@@ -72,10 +116,10 @@ def _begin_half(field: Field, edges: Floats, half: int, cursor: Floats) -> None:
     if curvature == 0:
         # A uniform component reaches 0 and the density has a logarithm there, which no series
         # resolves. The first panel is made so short that this does not show.
-        scale = min(width, field.t[0]) if field.t.size > 0 else width
-        for i in range(field.boxes.shape[0]):
-            scale = min(scale, field.boxes[i, 0] if field.boxes[i, 0] > 0 else field.boxes[i, 1])
-        trial = math.sqrt(scale) * max(-1e-8 * field.excess, 1e-25)
+        scale = _least(field)
+        if rows is not None:
+            scale *= _least(rows)
+        trial = math.sqrt(min(scale, width)) * max(1e-8 * min(abs(field.excess), 1.0), 1e-25)
     else:
         # Singularities lie about 1/curvature away, at the edge across the gap, and at 0.
         outer = half + 1 if half & 1 else half - 1
@@ -85,8 +129,11 @@ def _begin_half(field: Field, edges: Floats, half: int, cursor: Floats) -> None:
         rate = 1.0 / math.sqrt(curvature)
         trial = min(2.5 * rate, 2.0 * math.sqrt(gap)) if gap > 0 else 2.5 * rate
     cursor[_END], cursor[_TRIAL] = math.sqrt(0.5 * width), trial
-    cursor[_NODE] = cursor[_NODE + 1] = cursor[_NODE + 2] = cursor[_NODE + 3] = 0.0
-    cursor[_NODE + 4] = rate
+    rates = complex(0.0, rate), 0j
+    if rows is not None:
+        rates = complex(0.0, edges[half, RATE]), complex(0.0, edges[half, RATE + 1])
+    cursor[_NODE] = 0.0
+    _save(cursor, _STATE, (0j, 0j), rates)
 
 
 @inner
@@ -105,53 +152,95 @@ def _clearance(field: Field, delta: complex) -> float:
     return max(nearest, delta.imag)
 
 
-@inner
-def _sample(
-    field: Field, cursor: Floats, panel: Floats, roots: Complexes, last_step: float, insist: bool
-) -> tuple[int, complex, float]:
-    """Solve at a panel's nodes, leaving delta in `roots` and q in the place of the mass series.
+@inlined
+def _extrapolate(history: Floats, j: int, length: float) -> Pair:
+    """Predict node j. Differences from the last node keep the large weights from adding noise."""
+    last, total = _load(history, 8 * (j - 1)), (0j, 0j)
+    for i in range(max(j - _MEMORY, 0), j):
+        total = along(total, along(_load(history, 8 * i), last, -1.0), _AHEAD[j, i, 0])
+        total = along(total, _load(history, 8 * i + 4), _AHEAD[j, i, 1] * length)
+    return along(last, total, 1.0)
 
-    Return how many nodes were solved, d(delta)/ds at the last, and the noise in q. Unless told
-    to `insist`, give up at a step that RK4 could not follow: the panel is then too long anyway.
-    """
-    side, length = panel[SIDE], panel[LENGTH]
-    s = cursor[_NODE]
-    delta = complex(cursor[_NODE + 1], cursor[_NODE + 2])
-    rate = complex(cursor[_NODE + 3], cursor[_NODE + 4])
-    noise = steepness = 0.0
-    for j in range(ORDER):
-        ahead = panel[START] + length * NODES[j]
-        middle, end = complex(side * (s + ahead), 0.0), complex(2.0 * side * ahead, 0.0)
-        target = complex(side * ahead * ahead, 0.0)
-        guess = rk4_step(field, delta, rate, middle, end, ahead - s)
-        root = project(field, guess, target, last_step)
-        if j > 1 and not insist:
-            rounding = 1e3 * EPS * (magnitude(delta) + ahead * ahead * magnitude(root[1]))
-            allowed = 0.02 * magnitude(root[0] - delta) + rounding + 1e3 * root[2]
-            if not (root[3] and magnitude(root[0] - guess) < allowed):
-                return j, rate, noise
-        elif not (root[3] and root[0].imag > 0):
-            root = descend(field, target, last_step)
-        cautious = cursor[CAUTIOUS] != 0 and not insist
-        if cautious and magnitude(root[0] - delta) > _clearance(field, root[0]):
-            return j, rate, noise
-        s, delta, rate = ahead, root[0], end * root[1]
-        roots[j] = delta
 
-        # f = Im v / (gamma pi), with v = -1/u.
-        u = complex(field.state[ANCHOR] + (field.state[OFFSET] + delta.real), delta.imag)
+@inlined
+def _followed(root: Root, guess: Pair, start: Pair, distance: float, k: int) -> bool:
+    """Say whether unknown k was predicted to within a small part of its step."""
+    rounding = EPS * (magnitude(start[k]) + distance * magnitude(root[1][k]))
+    allowed = 0.02 * magnitude(root[0][k] - start[k]) + 1e3 * rounding
+    return magnitude(root[0][k] - guess[k]) < allowed
+
+
+@inlined
+def _density(field: Field, rows: Field | None, root: Root, x: float) -> tuple[float, float]:
+    """Return the density, ``Im g / (gamma pi x)``, and its rounding noise."""
+    if rows is not None:
+        scale, height, noise = 1.0 / (math.pi * field.gamma * x), root[2], root[3]
+    else:
+        u = absolute(field, root[0][0])
         scale = 1.0 / magnitude(u)
         unit = times(u, scale)
-        factor = scale / (math.pi * field.gamma * (unit.real * unit.real + unit.imag * unit.imag))
-        height = max(unit.imag, 0.0)
-        steepness = max(steepness, factor * (panel[EDGE] + target.real) * height)
-        factor *= 2.0 * s * length
-        for _ in range(int(panel[POWER]) - 1):
-            factor /= NODES[j]
-        panel[MASS_SERIES + j] = factor * height
-        noise = max(noise, factor * (root[2] * scale + EPS * height))
+        height, noise = unit.imag, root[3] * scale
+        scale /= math.pi * field.gamma * (unit.real * unit.real + unit.imag * unit.imag)
+    height = max(height, 0.0)
+    return scale * height, scale * (noise + EPS * height)
+
+
+@inner
+def _sample(
+    field: Field, rows: Field | None, cursor: Floats, panel: Floats, reach: float, insist: bool
+) -> tuple[int, float]:
+    """Solve at a panel's nodes, leaving q in the place of the mass series.
+
+    Each point and its derivative go to the scratch space. Return how many nodes were solved, and
+    the noise in q. Unless told to `insist`, give up at a step that RK4 could not follow: the panel
+    is then too long anyway.
+    """
+    side, length, history = panel[SIDE], panel[LENGTH], field.scratch[HISTORY]
+    s, point, rate = cursor[_NODE], _load(cursor, _STATE), _load(cursor, _STATE + 4)
+    cautious = cursor[CAUTIOUS] != 0 and not insist
+    noise = steepness = 0.0
+    j, extrapolate = 0, False
+    while j < ORDER:
+        ahead = panel[START] + length * NODES[j]
+        speeds = complex(side * (s + ahead), 0.0), complex(2.0 * side * ahead, 0.0)
+        target = complex(side * ahead * ahead, 0.0)
+        if extrapolate:
+            guess = _extrapolate(history, j, length)
+        else:
+            guess = rk4_step(field, rows, point, rate, speeds, ahead - s)
+        root = project(field, rows, guess, target, reach)
+        if j >= _STARTERS and not insist:
+            followed = _followed(root, guess, point, ahead * ahead, 0)
+            if rows is None:
+                followed |= magnitude(root[0][0] - guess[0]) < 1e3 * root[3]
+            else:
+                followed &= _followed(root, guess, point, ahead * ahead, 1)
+            if not (root[4] and followed):
+                if not extrapolate:
+                    return j, noise
+                extrapolate = False
+                continue
+        elif not (root[4] and root[0][0].imag > 0):
+            root = descend(field, rows, target, reach)
+        if cautious:
+            hasty = magnitude(root[0][0] - point[0]) > _clearance(field, root[0][0])
+            if rows is not None:
+                hasty |= magnitude(root[0][1] - point[1]) > _clearance(rows, root[0][1])
+            if hasty:
+                return j, noise
+        s, point, rate = ahead, root[0], scaled(root[1], speeds[1])
+        _save(history, 8 * j, point, rate)
+
+        x = panel[EDGE] + target.real
+        density, rounding = _density(field, rows, root, x)
+        steepness = max(steepness, x * density)
+        factor = 2.0 * s * length * _UNLIFT[int(panel[POWER]) - 1, j]
+        panel[MASS_SERIES + j] = factor * density
+        noise = max(noise, factor * rounding)
+        j += 1
+        extrapolate = j >= _STARTERS and not insist
     panel[STEEPNESS] = steepness
-    return ORDER, rate, noise
+    return ORDER, noise
 
 
 @inner
@@ -178,12 +267,11 @@ def _fit(panel: Floats, values: Floats) -> tuple[float, float]:
 
 @inner
 def _next_panel(
-    field: Field, cursor: Floats, panel: Floats, roots: Complexes, tol: float, forced: bool
+    field: Field, rows: Field | None, cursor: Floats, panel: Floats, tol: float, forced: bool
 ) -> None:
     """Shorten a panel until it meets `tol`, and move the cursor past it."""
     start, end, length = cursor[_REACHED], cursor[_END], cursor[_TRIAL]
-    last_step = math.sqrt(1e-3 * tol)
-    rate = 0j
+    reach = (1e-3 * tol) ** (1.0 / 3.0)
     for trial in range(_MAX_TRIALS):
         if length >= 0.9 * (end - start) and (trial == 0 or length >= end - start):
             length = end - start
@@ -191,7 +279,7 @@ def _next_panel(
             length = 0.5 * (end - start)
         panel[START], panel[LENGTH] = start, length
         insist = forced or length <= _SHORTEST * start or trial == _MAX_TRIALS - 1
-        solved, rate, noise = _sample(field, cursor, panel, roots, last_step, insist)
+        solved, noise = _sample(field, rows, cursor, panel, reach, insist)
         if solved < ORDER:
             length *= min(0.8 * NODES[solved], 0.5)
         else:
@@ -206,33 +294,42 @@ def _next_panel(
                 cursor[_TRIAL] = length * max(change, 2.0 if blind else 1.0)
                 break
             length *= min(change, 0.7)
-    delta = roots[ORDER - 1]
     cursor[_REACHED] = end if length == end - start else start + length
     cursor[_NODE] = start + length * NODES[ORDER - 1]
-    cursor[_NODE + 1], cursor[_NODE + 2] = delta.real, delta.imag
-    cursor[_NODE + 3], cursor[_NODE + 4] = rate.real, rate.imag
+    for k in range(8):
+        cursor[_STATE + k] = field.scratch[HISTORY, 8 * (ORDER - 1) + k]
 
 
 @kernel
 def march(
-    field: Field, edges: Floats, tol: float, cursor: Floats, panels: Floats, roots: Complexes
+    field: Field,
+    rows: Field | None,
+    edges: Floats,
+    tol: float,
+    cursor: Floats,
+    panels: Floats,
+    roots: Complexes,
 ) -> int:
-    """Fill `panels` and `roots` until they are full or the support is covered; return the count."""
+    """Fill `panels` until they are full or the support is covered, and return their number.
+
+    Unless it is empty, `roots` gets u at each node, measured from its edge.
+    """
     count = 0
     while count < panels.shape[0] and cursor[NEXT_HALF] < edges.shape[0]:
         half, first = int(cursor[NEXT_HALF]), cursor[_REACHED] == 0
         flat = edges[half, CURVATURE] == 0
         power = 1.0
         if first:
-            slope = -field.excess if flat else 0.0
-            set_base(field, edges[half, ROOT_ANCHOR], edges[half, ROOT_OFFSET], slope, True)
-            _begin_half(field, edges, half, cursor)
+            base_at_edge(field, rows, edges[half])
+            _begin_half(field, rows, edges, half, cursor)
             # The density goes as s, except at 0: as 1/s when gamma = 1, or else as a constant.
             power = 3.0 if edges[half, X] > 0 else 1.0 if field.excess == 0 else 2.0
         panel = panels[count]
         panel[EDGE], panel[SIDE] = edges[half, X], -1.0 if half & 1 else 1.0
         panel[HALF], panel[POWER] = half, power
-        _next_panel(field, cursor, panel, roots[count], tol, first and flat)
+        _next_panel(field, rows, cursor, panel, tol, first and flat)
+        for j in range(ORDER if roots.size else 0):
+            roots[count, j] = _load(field.scratch[HISTORY], 8 * j)[0]
         count += 1
         # A panel that came out NaN ends its half; the check of the masses reports it.
         if not (0 < cursor[_REACHED] < cursor[_END] and panel[MASS] >= 0):

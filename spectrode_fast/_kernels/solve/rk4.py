@@ -1,25 +1,44 @@
 """The classical Runge-Kutta step for the spectral ODE along z = c(tau): du/dtau = c'/z'(u)."""
 
-from ..basics import reciprocal, times
-from ..jit import inner
+from ..basics import Pair
+from ..jit import inlined, inner
 from ..sums.field import Field
-from ..sums.silverstein import evaluate
+from .roots import inverse_slope
+
+
+@inlined
+def scaled(pair: Pair, factor: complex) -> Pair:
+    """Multiply both unknowns."""
+    return pair[0] * factor, pair[1] * factor
+
+
+@inlined
+def along(start: Pair, way: Pair, length: float) -> Pair:
+    """Return ``start + length * way``."""
+    return (
+        complex(start[0].real + length * way[0].real, start[0].imag + length * way[0].imag),
+        complex(start[1].real + length * way[1].real, start[1].imag + length * way[1].imag),
+    )
 
 
 @inner
 def rk4_step(
-    field: Field, delta: complex, rate: complex, middle: complex, end: complex, step: float
-) -> complex:
-    """Advance `delta` by one step of the given length.
+    field: Field,
+    rows: Field | None,
+    point: Pair,
+    rate: Pair,
+    speeds: tuple[complex, complex],
+    step: float,
+) -> Pair:
+    """Advance `point` by one step of the given length.
 
-    `rate` is du/dtau at the start, which the caller knows from the last step, and from a limit at
-    an edge. `middle` and `end` are c' halfway and at the end.
+    `rate` is its derivative at the start, which the caller knows from the last step, and from a
+    limit at an edge. `speeds` are c' halfway and at the end.
     """
-    k = times(rate, step)
-    total = k
+    total = rate
     for stage in range(3):
         last = stage == 2
-        slope = evaluate(field, delta + times(k, 1.0 if last else 0.5))[1]
-        k = times(end if last else middle, step) * reciprocal(slope)
-        total += times(k, 1.0 if last else 2.0)
-    return delta + times(total, 1.0 / 6.0)
+        trial = along(point, rate, step if last else 0.5 * step)
+        rate = scaled(inverse_slope(field, rows, trial), speeds[1] if last else speeds[0])
+        total = along(total, rate, 1.0 if last else 2.0)
+    return along(point, total, step / 6.0)

@@ -20,6 +20,7 @@ from .support import Blocks, scan
 # Columns of the table of rows: what the caller gives, then what comes back.
 ATOMS, GAMMA, EXCESS, TOP, DEPTH, AT_ZERO, CONTINUOUS = range(7)
 EDGES, PANELS, ERROR, MISS = range(7, 11)
+COLUMNS = 11
 
 call_scan = by_address(scan, numba.int64)
 call_march = by_address(march, numba.int64)
@@ -31,21 +32,24 @@ class Space(NamedTuple):
 
     edges: Floats
     panels: Floats
-    bounds: Floats  # flat: 3 * (panels + 1) entries for each row
+    bounds: Floats  # each spectrum takes a column more than it has panels
     masses: Floats
+    draft: Floats  # of one spectrum's bounds
     cursor: Floats
-    roots: Complexes
+    roots: Complexes  # empty
 
 
 @inner
-def _field(shared: Field, row: Floats, first: int) -> Field:
+def _field(
+    shared: Field, atoms: tuple[Floats, Floats], row: Floats, first: int, addresses: tuple[int, ...]
+) -> Field:
     """Return the field of the row whose atoms start at `first`, with the scratch space cleared."""
     last, depth = first + int(row[ATOMS]), int(row[DEPTH])
     for node in range(2 << depth if depth else 0):
         shared.proxies[node, READY] = 0.0
     return Field(
-        shared.t[first:last],
-        shared.w[first:last],
+        atoms[0][first:last],
+        atoms[1][first:last],
         shared.boxes,
         row[GAMMA],
         row[EXCESS],
@@ -55,41 +59,54 @@ def _field(shared: Field, row: Floats, first: int) -> Field:
         shared.scratch,
         shared.near,
         shared.state,
-        shared.gather_address,
-        shared.build_address,
+        addresses[3],
+        addresses[4],
     )
 
 
 @kernel
 def solve_rows(
-    shared: Field, rows: Floats, tol: float, space: Space, addresses: tuple[int, int, int]
+    shared: Field,
+    atoms: tuple[Floats, Floats],
+    rows: Floats,
+    size: int,
+    tol: float,
+    space: Space,
+    addresses: tuple[int, ...],
 ) -> int:
     """Solve the rows in turn, until one fails or does not fit. Return how many were solved.
 
-    `shared` holds their atoms end to end, and scratch space for the largest.
+    `atoms` holds the values and the weights of the first `size` rows, end to end. `shared` has
+    scratch space for the largest. `addresses` are those of the three stages, then the field's two.
     """
     atom = edge = panel = 0
-    for i in range(rows.shape[0]):
+    for i in range(size):
         row = rows[i]
-        field = _field(shared, row, atom)
+        field = _field(shared, atoms, row, atom, addresses)
         t, w, edges = field.t, field.w, space.edges[edge:]
         if edges.shape[0] < 2 * t.size + 2:
             return i
         sides = call_scan(addresses[0], (field, Blocks(t, t, w, w, w), edges, 0, t.size + 1, 0))
-        if sides < 0:
+        if not 0 <= 2 * sides <= space.panels.shape[0] - panel:
             return i
         edges, panels = edges[:sides], space.panels[panel:]
         for k in range(space.cursor.size):
             space.cursor[k] = 0.0
-        count = call_march(addresses[1], (field, edges, tol, space.cursor, panels, space.roots))
+        count = call_march(
+            addresses[1], (field, None, edges, tol, space.cursor, panels, space.roots)
+        )
         if space.cursor[NEXT_HALF] < sides:
             return i
-        start = 3 * (panel + i)
-        bounds = space.bounds[start : start + 3 * (count + 1)].reshape(3, count + 1)
-        table, masses = Table(panels[:count], bounds), space.masses[edge // 2 : (edge + sides) // 2]
-        row[ERROR], row[MISS] = call_assemble(
-            addresses[2], (table, space.roots[:0], edges, w, row[AT_ZERO], row[CONTINUOUS], masses)
+        table, masses = (
+            Table(panels[:count], space.draft),
+            space.masses[edge // 2 : (edge + sides) // 2],
         )
+        row[ERROR], row[MISS] = call_assemble(
+            addresses[2], (table, space.roots, edges, w, row[AT_ZERO], row[CONTINUOUS], masses)
+        )
+        for j in range(3):
+            for k in range(count + 1):
+                space.bounds[j, panel + i + k] = space.draft[j, k]
         row[EDGES], row[PANELS] = sides, count
         atom, edge, panel = atom + t.size, edge + sides, panel + count
-    return rows.shape[0]
+    return size

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ..basics import EPS, Floats
 from ..jit import inner, kernel
-from ..sums.field import Field, set_base
+from ..sums.field import REAL, Field, set_base
 from ..sums.silverstein import evaluate_real
 
 # Columns of the table of edges, which has two rows for each interval.
@@ -20,10 +20,18 @@ ROOT_OFFSET = 2
 CURVATURE = 3  # z''(u)/2; 0 where a uniform component reaches the edge at 0
 BLOCK = 4  # how many blocks lie below u
 EDGE_COLUMNS = 5
+# With a row spectrum there are more, and CURVATURE only sets the length of the first panel.
+ROW_ANCHOR, ROW_OFFSET = 5, 6  # y
+ROW_BLOCK = 7
+G = 8
+RISE = 9  # u dg/du; this and the next two have the same of y in the column after
+PHI = 11
+RATE = 13  # |du/ds|
+COUPLED_COLUMNS = 15
 
 _MAX_STEPS = 3000  # a root takes under ten; one 600 decades away takes a few for each decade
 # A gap is about (max z')^(3/2) wide, relatively: below this, under the spacing of doubles.
-_FAINTEST_GAP = 1e-11
+FAINTEST_GAP = 1e-11
 
 
 class Blocks(NamedTuple):
@@ -43,7 +51,7 @@ class Blocks(NamedTuple):
 @inner
 def _climb(field: Field, anchor: float, start: float, limit: float, edge: Floats) -> bool:
     """Find the first root of z' from offset `start` towards `limit`, and fill in `edge`."""
-    set_base(field, anchor, 0.0, 0.0, False)
+    set_base(field, anchor, 0.0, 0.0, REAL)
     sign = math.copysign(1.0, limit - start)
     first_atom = field.t[0] if field.t.size > 0 else math.inf
     offset, previous = start, math.inf
@@ -82,7 +90,7 @@ def _lowest_edge(field: Field, blocks: Blocks, edge: Floats) -> bool:
     anchor = start = 0.0
     if low == 0:
         # phi has an infinite slope at 0, so start a little below.
-        set_base(field, 0.0, 0.0, 0.0, False)
+        set_base(field, 0.0, 0.0, 0.0, REAL)
         start = -min(field.excess, 1.0) * blocks.high[0]
         for _ in range(100):
             start *= 1e-3
@@ -121,7 +129,7 @@ def _find_gap(field: Field, blocks: Blocks, i: int, below: Floats, above: Floats
     if not _climb(field, right, -right_reach, -room, above):
         return False
     apart = (room + above[ROOT_OFFSET]) - below[ROOT_OFFSET]
-    return 0.5 * apart * min(below[CURVATURE], -above[CURVATURE]) > _FAINTEST_GAP
+    return 0.5 * apart * min(below[CURVATURE], -above[CURVATURE]) > FAINTEST_GAP
 
 
 @kernel

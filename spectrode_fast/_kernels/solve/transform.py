@@ -1,65 +1,76 @@
 """The Stieltjes transform: at scattered points, and carried along a contour by RK4."""
 
-import math
-
-from ..basics import Complexes, Floats, Ints
+from ..basics import Complexes, Floats, Ints, Pair
 from ..jit import inner, kernel
-from ..sums.field import ANCHOR, OFFSET, Field, set_base
+from ..sums.field import DIRECT, EXPANDED, REAL, Field, absolute, set_base
 from ..sums.silverstein import evaluate, evaluate_real
-from .rk4 import rk4_step
-from .roots import Root, descend, project
-from .support import CURVATURE, ROOT_ANCHOR, ROOT_OFFSET, X
+from .bases import base_at_edge, set_coupled
+from .rk4 import rk4_step, scaled
+from .roots import NOWHERE, descend, project
+from .support import X
 
-_LAST_STEP = 1e-8  # leaves a relative error of 1e-16
+# In the place of an edge to expand about. The second is for small z, with a row spectrum.
+ANYWHERE, NEAR_ZERO = -1, -2
+_REACH = 4e-6  # leaves a relative error of 1e-16
 
 
 @inner
-def _use_base(field: Field, edges: Floats, row: int) -> float:
-    """Expand about an edge, or for row -1 about a base that suits any z. Return z(base)."""
-    if (row < 0 and field.excess <= 0) or (row == 0 and edges[0, CURVATURE] == 0):
-        set_base(field, 0.0, 0.0, -field.excess, True)
+def _use_base(field: Field, rows: Field | None, edges: Floats, edge: int) -> float:
+    """Expand about an edge, or about a base that suits other points. Return z(base)."""
+    if rows is None:
+        if edge < 0 and field.excess <= 0:
+            set_base(field, 0.0, 0.0, -field.excess, EXPANDED)
+            return 0.0
+    elif edge < 0:
+        mode = EXPANDED if edge == NEAR_ZERO else DIRECT
+        mass = rows.excess + 1.0
+        set_base(field, 0.0, 0.0, 0.0, mode)
+        set_base(rows, 0.0, 0.0, 0.0, mode)
+        x = -1.0 if edge == NEAR_ZERO else 0.0
+        set_coupled(field, mass + field.excess, 0.0, mass + field.excess, x)
+        set_coupled(rows, mass, 0.0, mass, x)
         return 0.0
-    row = max(row, 0)
-    set_base(field, edges[row, ROOT_ANCHOR], edges[row, ROOT_OFFSET], 0.0, True)
-    return edges[row, X]
+    base_at_edge(field, rows, edges[max(edge, 0)])
+    return edges[max(edge, 0), X]
 
 
 @inner
-def _solve(field: Field, guess: complex, target: complex) -> Root:
-    """Find the root in the half-plane of `target`, from `guess` if that leads to it."""
-    lower = target.imag < 0
-    if lower:
-        guess, target = guess.conjugate(), target.conjugate()
-    root = project(field, guess, target, _LAST_STEP)
-    if not root[3]:
-        root = descend(field, target, _LAST_STEP)
-    delta = complex(root[0].real, abs(root[0].imag))
-    if lower:
-        return delta.conjugate(), root[1].conjugate(), root[2], root[3]
-    return delta, root[1], root[2], root[3]
+def _mirror(pair: Pair, lower: bool) -> Pair:
+    return (pair[0].conjugate(), pair[1].conjugate()) if lower else pair
 
 
 @inner
-def _absolute(field: Field, delta: complex) -> complex:
-    return complex(field.state[ANCHOR] + (field.state[OFFSET] + delta.real), delta.imag)
+def _solve(field: Field, rows: Field | None, guess: Pair, target: complex) -> tuple[Pair, Pair]:
+    """Return the root in the half-plane of `target`, and its derivative. Try `guess` first."""
+    lower, target = target.imag < 0, complex(target.real, abs(target.imag))
+    root = project(field, rows, _mirror(guess, lower), target, _REACH)
+    if not root[4]:
+        root = descend(field, rows, target, _REACH)
+    u, y = root[0]
+    point = complex(u.real, abs(u.imag)), complex(y.real, abs(y.imag))
+    return _mirror(point, lower), _mirror(root[1], lower)
 
 
 @kernel
-def solve_points(field: Field, edges: Floats, z: Complexes, rows: Ints, u: Complexes) -> None:
-    """Solve for u at each finite z, expanding about the edge in `rows` (-1 for none)."""
-    current, base, delta = -2, 0.0, 0j
+def solve_points(
+    field: Field, rows: Field | None, edges: Floats, z: Complexes, bases: Ints, out: Complexes
+) -> None:
+    """Solve at each finite z, expanding about the edge in `bases`. `out` gets rows of (u, y)."""
+    current, base, point = -3, 0.0, (0j, 0j)
     for n in range(z.size):
-        if rows[n] != current:
-            current, delta = rows[n], complex(math.nan, math.nan)
-            base = _use_base(field, edges, current)
-        delta = _solve(field, delta, z[n] - base)[0] if z[n] != base else 0j
-        u[n] = _absolute(field, delta)
+        if bases[n] != current:
+            current, point = bases[n], (NOWHERE, NOWHERE)
+            base = _use_base(field, rows, edges, current)
+        point = _solve(field, rows, point, z[n] - base)[0] if z[n] != base else (0j, 0j)
+        out[n, 0] = absolute(field, point[0])
+        if rows is not None:
+            out[n, 1] = absolute(rows, point[1])
 
 
 @kernel
 def resolvent_means(field: Field, u: Complexes, out: Complexes) -> None:
     """Compute E[u / (u - t)] over the positive part of the spectrum."""
-    set_base(field, 0.0, 0.0, 0.0, True)
+    set_base(field, 0.0, 0.0, 0.0, EXPANDED)
     for n in range(u.size):
         bend = evaluate(field, u[n])[0]
         out[n] = complex(bend.real / field.gamma, bend.imag / field.gamma)
@@ -73,20 +84,21 @@ def carry(
 
     The rows of `path` are c and c' at each tau, and c' halfway from the tau before.
     """
-    base = _use_base(field, edges, -1)
-    delta = rate = complex(math.nan, math.nan)
+    base = _use_base(field, None, edges, ANYWHERE)
+    point = rate = (NOWHERE, 0j)
     for n in range(tau.size):
         if n > 0:
-            delta = rk4_step(field, delta, rate, path[2, n], path[1, n], tau[n] - tau[n - 1])
-        delta, inverse, _, _ = _solve(field, delta, path[0, n] - base)
-        rate = path[1, n] * inverse
-        u[n], slope[n] = _absolute(field, delta), evaluate(field, delta)[1]
+            speeds = path[2, n], path[1, n]
+            point = rk4_step(field, None, point, rate, speeds, tau[n] - tau[n - 1])
+        point, inverse = _solve(field, None, point, path[0, n] - base)
+        rate = scaled(inverse, path[1, n])
+        u[n], slope[n] = absolute(field, point[0]), evaluate(field, point[0])[1]
 
 
 @kernel
 def real_map(field: Field, u: Floats, z: Floats, slope: Floats) -> None:
     """Compute z(u) and z'(u) at real points off the spectrum."""
-    set_base(field, 0.0, 0.0, 0.0, False)
+    set_base(field, 0.0, 0.0, 0.0, REAL)
     for n in range(u.size):
         _, phi, _, ratio, _ = evaluate_real(field, u[n])
         slope[n] = 1.0 - phi

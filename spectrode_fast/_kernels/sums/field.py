@@ -21,13 +21,23 @@ NEAR_ROWS = 4
 ANCHOR = 0
 OFFSET = 1
 BASE_SLOPE = 2  # z'(base)
-EXPANDED = 3  # 1 when z is expanded about the base, which then is a pole of the summand
+MODE = 3
 ORIGIN = 4
 CENTRE_X = 5  # the near list holds for delta within RADIUS of the centre
 CENTRE_Y = 6
 RADIUS = 7
 COUNT = 8
-STATE_SIZE = 9
+# With a row spectrum, at the base:
+BASE_G = 9  # gamma E[t / (t - u)]
+BASE_RISE = 10  # u dg/du
+BASE_PHI = 11  # their sum, gamma E[t^2 / (t - u)^2], which adding them would not give accurately
+BASE_X = 12  # z
+STATE_SIZE = 13
+
+# Modes: what the near list is made for.
+REAL = 0.0  # real points
+EXPANDED = 1.0  # z expanded about the base, which then is a pole of the summand
+DIRECT = 2.0  # g itself, with the base at 0; STRENGTH is then gamma w t
 
 
 class Field(NamedTuple):
@@ -49,11 +59,17 @@ class Field(NamedTuple):
 
 
 @inner
-def set_base(field: Field, anchor: float, offset: float, slope: float, expanded: bool) -> None:
+def set_base(field: Field, anchor: float, offset: float, slope: float, mode: float) -> None:
     """Measure points from ``anchor + offset`` from now on."""
     state = field.state
     state[ANCHOR] = anchor
     state[OFFSET] = offset
     state[BASE_SLOPE] = slope
-    state[EXPANDED] = 1.0 if expanded else 0.0
+    state[MODE] = mode
     state[RADIUS] = -1.0
+
+
+@inner
+def absolute(field: Field, delta: complex) -> complex:
+    """Return the point that lies `delta` from the base."""
+    return complex(field.state[ANCHOR] + (field.state[OFFSET] + delta.real), delta.imag)

@@ -17,10 +17,12 @@ from .field import (
     CENTRE_Y,
     COUNT,
     EXPANDED,
+    MODE,
     OFFSET,
     ORIGIN,
     POSITION,
     RADIUS,
+    REAL,
     STRENGTH,
     VALUE,
     WEIGHT,
@@ -55,7 +57,9 @@ def _add_atoms(field: Field, x: float, y: float) -> int:
             high = (t[last - 1] - anchor) - offset
             width = t[last - 1] - t[first]
             away = distance(max(max(low - x, x - high), 0.0), y)
-            far = away >= _CLEARANCE * width and (state[EXPANDED] == 0 or max(low, -high) >= width)
+            far = away >= _CLEARANCE * width and (
+                state[MODE] != EXPANDED or max(low, -high) >= width
+            )
             if far:
                 state[RADIUS] = min(state[RADIUS], away - width)
         if far:
@@ -148,7 +152,7 @@ def _add_box(near: Floats, state: Floats, count: int, a: float, b: float, weight
         left = width - right
         foot = (b - right, min(x, high), min(high - x, 0.0))
     # With the base at zero, t^2 cancels the pole.
-    pole = state[EXPANDED] != 0 and (state[ANCHOR] != 0 or state[OFFSET] != 0)
+    pole = state[MODE] == EXPANDED and (state[ANCHOR] != 0 or state[OFFSET] != 0)
     end, inwards = foot, 0.0
     if pole and low > 0:
         left *= 0.5
@@ -178,12 +182,16 @@ def gather(field: Field, x: float, y: float) -> None:
         count, state[RADIUS] = 1, -1.0
         near[POSITION, 0] = near[WEIGHT, 0] = math.nan
     state[COUNT] = count
-    if state[EXPANDED] != 0:
-        gamma = field.gamma
-        at_zero = state[ANCHOR] == 0 and state[OFFSET] == 0
+    gamma, mode = field.gamma, state[MODE]
+    if mode == EXPANDED and (state[ANCHOR] != 0 or state[OFFSET] != 0):
         for i in range(count):
-            ratio = 1.0 if at_zero else near[VALUE, i] / near[STRENGTH, i]
+            ratio = near[VALUE, i] / near[STRENGTH, i]
             near[STRENGTH, i] = gamma * near[WEIGHT, i] * ratio * ratio
+    elif mode != REAL:
+        for i in range(count):
+            near[STRENGTH, i] = (
+                gamma * near[WEIGHT, i] * (1.0 if mode == EXPANDED else near[VALUE, i])
+            )
 
 
 @inner

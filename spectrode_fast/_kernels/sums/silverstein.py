@@ -1,4 +1,4 @@
-"""The Silverstein equation and its derivative: one pass over the near list gives both.
+"""The Silverstein equation and two derivatives: one pass over the near list gives all.
 
     z(u) = u (1 + gamma E[t / (u - t)]),    z'(u) = 1 - phi(u),    phi = gamma E[t^2 / (u - t)^2]
 
@@ -20,47 +20,64 @@ _FAR = 1e150  # a scaled distance is clipped here, so that its square stays fini
 
 
 @inner
-def _complex_terms(strength: float, gap: float, y2: float, scale: float) -> Sums:
+def _clipped(gap: float, scale: float) -> float:
     dx = gap * scale
     dx = dx if dx < _FAR else _FAR
-    dx = dx if dx > -_FAR else -_FAR
-    r = 1.0 / (dx * dx + y2)
-    once = strength * r
-    first = once * dx
-    return first, once, first * r, once * r, abs(first)
-
-
-@reduction
-def complex_sums(near: Floats, count: int, x: float, y2: float, scale: float) -> Sums:
-    """Run the atom loop: the one that the march spends its time in."""
-    s0 = s1 = s2 = s3 = s4 = 0.0
-    for i in range(count):
-        terms = _complex_terms(near[STRENGTH, i], x - near[POSITION, i], y2, scale)
-        s0 += terms[0]
-        s1 += terms[1]
-        s2 += terms[2]
-        s3 += terms[3]
-        s4 += terms[4]
-    return s0, s1, s2, s3, s4
+    return dx if dx > -_FAR else -_FAR
 
 
 @inner
-def evaluate(field: Field, delta: complex) -> tuple[complex, complex, float]:
-    """Return ``delta G``, z'(u), and the size of the terms that sum to z(u) - z(base)."""
+def _powers(strength: float, dx: float, y2: float) -> tuple[float, float, float]:
+    r = 1.0 / (dx * dx + y2)
+    once = strength * r
+    twice = once * r
+    return once, twice, twice * r
+
+
+@reduction
+def complex_sums(near: Floats, count: int, x: float, y2: float, scale: float) -> tuple[float, ...]:
+    """Run the atom loop: the one that the march spends its time in."""
+    a1 = a2 = a3 = b1 = b2 = b3 = size = 0.0
+    for i in range(count):
+        dx = _clipped(x - near[POSITION, i], scale)
+        once, twice, thrice = _powers(near[STRENGTH, i], dx, y2)
+        a1, a2, a3 = a1 + once, a2 + twice, a3 + thrice
+        b1, b2, b3 = b1 + once * dx, b2 + twice * dx, b3 + thrice * dx
+        size += abs(once * dx)
+    return a1, a2, a3, b1, b2, b3, size
+
+
+@inner
+def power_sums(field: Field, delta: complex) -> tuple[complex, complex, complex, float]:
+    """Sum ``strength (delta / (u - t))^k`` for k = 1, 2, 3. Also return the first's size."""
     state = field.state
     focus(field, delta.real, abs(delta.imag))
     # Lengths are in units of |delta|, so no scale of the spectrum overflows.
-    length = magnitude(delta)
-    scale = 1.0 / length
+    scale = 1.0 / magnitude(delta)
     unit = times(delta, scale)
-    y = unit.imag
-    s0, s1, s2, s3, s4 = complex_sums(
-        field.near, int(state[COUNT]), delta.real - state[ORIGIN], y * y, scale
+    y, y2, square = unit.imag, unit.imag * unit.imag, unit * unit
+    a1, a2, a3, b1, b2, b3, size = complex_sums(
+        field.near, int(state[COUNT]), delta.real - state[ORIGIN], y2, scale
     )
-    bend = unit * complex(s0, -y * s1)
-    slope = state[BASE_SLOPE] + times(bend, 2.0)
-    slope -= unit * unit * complex(s1 - 2.0 * y * y * s3, -2.0 * y * s2)
-    return bend, slope, length * (abs(state[BASE_SLOPE]) + s4 + abs(y * s1))
+    return (
+        unit * complex(b1, -y * a1),
+        square * complex(a1 - 2.0 * y2 * a2, -2.0 * y * b2),
+        (square * unit) * complex(b2 - 4.0 * y2 * b3, y * (4.0 * y2 * a3 - 3.0 * a2)),
+        size + abs(y * a1),
+    )
+
+
+@inner
+def evaluate(field: Field, delta: complex) -> tuple[complex, complex, complex, float]:
+    """Return ``delta G``, z', ``delta z''/2``, and the size of the terms of z(u) - z(base)."""
+    first, second, third, size = power_sums(field, delta)
+    slope = field.state[BASE_SLOPE]
+    return (
+        first,
+        (slope + times(first, 2.0)) - second,
+        (first - times(second, 2.0)) + third,
+        magnitude(delta) * (abs(slope) + size),
+    )
 
 
 @inner

@@ -14,10 +14,13 @@ from .field import Field
 # One width away, Chebyshev interpolation converges as 5.83^-n: 5e-16 for n = 20.
 PROXIES = 20
 PROXY_NODES, _TO_SERIES = chebyshev_rule(PROXIES)
+_TO_WEIGHTS = np.ascontiguousarray(_TO_SERIES.T)
 READY = PROXIES  # the column of Field.proxies that marks a finished row
 # Nodes up to this size are built from their atoms when first needed, larger ones from children.
 DIRECT_BUILD = 2048
-SCRATCH_SHAPE = (4, 256)  # 8 KiB, to stay in the first-level cache
+_LANES = 16  # a loop over a multiple of this has no slow, scalar end
+SCRATCH_SHAPE = (5, 256)  # 10 KiB, to stay in the first-level cache
+HISTORY = 4  # the row that is left to the march
 
 
 @inner
@@ -51,14 +54,19 @@ def _add_moments(scratch: Floats, count: int) -> None:
         scratch[3, k + 1] += odd
 
 
+@reduction
+def _weight(scratch: Floats, j: int) -> float:
+    total = 0.0
+    for k in range(PROXIES):
+        total += _TO_WEIGHTS[j, k] * scratch[3, k]
+    return total
+
+
 @inner
 def _store(proxies: Floats, node: int, scratch: Floats, low: float, high: float) -> None:
     """Turn the moments in `scratch` into proxy weights, and clear them."""
     for j in range(PROXIES):
-        total = 0.0
-        for k in range(PROXIES):
-            total += _TO_SERIES[k, j] * scratch[3, k]
-        proxies[node, j] = total * (high / (low + (high - low) * PROXY_NODES[j]))
+        proxies[node, j] = _weight(scratch, j) * (high / (low + (high - low) * PROXY_NODES[j]))
     proxies[node, READY] = 1.0
     for k in range(PROXIES):
         scratch[3, k] = 0.0
@@ -76,7 +84,10 @@ def build_node(field: Field, node: int, first: int, last: int) -> None:
             j = np.uint64(start + i)  # unsigned: a test for negative indices stops vectorisation
             scratch[0, i] = (t[j] - low) * stretch - 1.0
             scratch[1, i] = w[j] * (t[j] * shrink)
-        _add_moments(scratch, count)
+        padded = (count + _LANES - 1) & -_LANES
+        for i in range(count, padded):
+            scratch[0, i] = scratch[1, i] = 0.0
+        _add_moments(scratch, padded)
     _store(field.proxies, node, scratch, low, high)
 
 

@@ -1,0 +1,134 @@
+"""Cheap checks that the rows are what the theory assumes: light-tailed and independent.
+
+Both faults give the rows a spectrum of their own, and its variance measures the harm. A check
+speaks only when that is both material and far beyond chance.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._input.checks import Floats, ModelWarning
+
+_FEWEST_ROWS = 12
+_DECISIVE = 4.2  # standard deviations
+_MATERIAL = 0.2  # for shrinkage: Student's t with 14 degrees of freedom, or a correlation of 0.3
+_MOST_FACTORS = 10
+
+
+class Moments(NamedTuple):
+    """The rows' squared lengths, and what they should be like."""
+
+    lengths: Floats  # over their mean
+    shares: Floats | None  # the rows' weights, which sum to 1
+    count: float  # of independent rows that these are worth
+    square: float  # tr Sigma^2 / (tr Sigma)^2, estimated
+
+
+def squared_lengths(rows: NDArray[Any]) -> Floats:
+    """Return the squared length of each row."""
+    if rows.dtype.kind == "c":
+        return squared_lengths(rows.real) + squared_lengths(rows.imag)
+    return np.einsum("ij,ij->i", rows, rows)
+
+
+def moments(lengths: Floats, shares: Floats | None, count: float, square: float) -> Moments:
+    """Gather the moments. `lengths` include the weights; `square` is the sample's own."""
+    parts, floor = lengths / lengths.sum(), 1 / count if shares is None else float(shares @ shares)
+    # A row's product with itself says nothing of the covariance.
+    square = max((square - parts @ parts) / (1 - floor), 1e-12)
+    return Moments(
+        parts * lengths.size if shares is None else parts / shares, shares, count, square
+    )
+
+
+def tail_excess(seen: Moments, kappa: float, extra: float, fourth: Callable[[], float]) -> float:
+    """Return the variance of the rows' scale, or 0 unless it is decisively positive.
+
+    `extra` is variance in the lengths that independent entries explain. `fourth` gives
+    ``tr Sigma^4 / (tr Sigma^2)^2``: strong factors make that variance harder to measure.
+    """
+    lengths, shares, count, square = seen
+    variance = (lengths @ lengths / lengths.size if shares is None else shares @ lengths**2) - 1
+    expected = kappa * square + extra
+    if count < _FEWEST_ROWS or not variance > expected * math.exp(_DECISIVE * math.sqrt(2 / count)):
+        return 0.0
+    if variance < expected * math.exp(_DECISIVE * math.sqrt((2 + 8 * fourth()) / count)):
+        return 0.0
+    return float((variance - expected) / (1 + kappa * square))
+
+
+def lag_one(rows: NDArray[Any], total: float, seen: Moments, centred: bool) -> float:
+    """Return the correlation of neighbouring rows, or 0 unless it is decisive."""
+    product = np.vdot(rows[1:], rows[:-1]) if rows.flags.c_contiguous else _lagged(rows)
+    rho = float(product.real) / total + centred / seen.count
+    decisive = abs(rho) > _DECISIVE * math.sqrt(seen.square / seen.count)
+    return rho if decisive and seen.count >= _FEWEST_ROWS else 0.0
+
+
+def _lagged(rows: NDArray[Any]) -> Any:
+    return np.einsum("ij,ij->", rows[1:].conj(), rows[:-1])
+
+
+def heavy_tails(excess: float, remedy: str) -> ModelWarning:
+    """Word the warning."""
+    return ModelWarning(
+        "the rows of X are heavy-tailed or hold outliers: their scale varies as in Student's t "
+        f"with {4 + 2 / excess:.0f} degrees of freedom, and this result assumes light tails. "
+        + remedy
+    )
+
+
+def correlated(rho: float, remedy: str) -> ModelWarning:
+    """Word the warning."""
+    return ModelWarning(
+        f"the rows of X are autocorrelated, or sorted into groups: neighbours correlate by "
+        f"{rho:.2f}, and this result assumes that they are independent. {remedy}"
+    )
+
+
+def _excess_beside_factors(
+    rows: NDArray[Any], lengths: Floats, values: Floats, vectors: NDArray[Any], seen: Moments
+) -> float:
+    """Look for heavy tails again without the strongest factors, which can hide them."""
+    k = min(_MOST_FACTORS, values.size // 4, int(seen.count) // 20)
+    if k == 0 or values[:-k].sum() < 1e-9 * values[-1]:
+        return 0.0
+    rest = values[:-k] / values[:-k].sum()
+    lengths = lengths - squared_lengths(rows @ vectors[:, -k:].conj())
+    seen = moments(lengths, seen.shares, seen.count, rest @ rest)
+    kappa = 1 if rows.dtype.kind == "c" else 2
+    return tail_excess(seen, kappa, 0.0, lambda: (rest**4).sum() / (rest @ rest) ** 2)
+
+
+def diagnose(
+    rows: NDArray[Any],
+    spectrum: tuple[Floats, NDArray[Any]],
+    shares: Floats | None,
+    count: float,
+    centred: bool,
+    checks: tuple[bool, bool],
+) -> list[Warning]:
+    """Check weighted, centred rows before shrinkage: their tails, their order, or both."""
+    (values, vectors), notes = spectrum, list[Warning]()
+    if count < _FEWEST_ROWS or values.size == 0:
+        return notes
+    total, lengths = float(values.sum()), squared_lengths(rows)
+    squares = (values / total) ** 2
+    square = float(squares.sum())
+    seen = moments(lengths, shares, count, square)
+    if checks[0]:
+        kappa = 1 if rows.dtype.kind == "c" else 2
+        excess = tail_excess(seen, kappa, 0.0, lambda: squares @ squares / square**2)
+        if excess < _MATERIAL and squares[-1] > 0.3 * square and square > 0.05:
+            excess = _excess_beside_factors(rows, lengths, values, vectors, seen)
+        if excess > _MATERIAL:
+            notes.append(heavy_tails(excess, "Use robust_covariance or RobustShrinkage"))
+    rho = lag_one(rows, total, seen, centred) if checks[1] else 0.0
+    if 2 * rho**2 > (1 - rho**2) * max(_MATERIAL, 0.005 * count / rows.shape[1]):
+        remedy = "Pass autocorrelation='estimate', or difference the data if they are levels"
+        notes.append(correlated(rho, remedy))
+    return notes

@@ -1,0 +1,138 @@
+"""Set up a solve with a row spectrum: its two fields, its edges and its exact masses."""
+
+import functools
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from .._input import limits
+from .._kernels.basics import EPS, Floats
+from .._kernels.solve import branches, pairs, support
+from .._kernels.solve.support import BLOCK, ROW_BLOCK, X
+from .._kernels.sums.field import Field
+from .fields import failure, find_edges, make_field, too_many_intervals
+from .psd import PSD
+
+_PAIR_SLICE = 1 << 20  # pairs of branches in one call into a kernel; nearly all are ruled out
+_IRRELEVANT = 1e-30  # beside the weights that the rank reaches down to
+_FAINTEST = 1e-200  # a weight; the sums cube their distances' ratios
+
+
+class Coupling(NamedTuple):
+    """A population and a row spectrum, as the kernels see them."""
+
+    field: Field  # its excess is over the rows' positive mass, and not over 1
+    rows: Field
+    psd: PSD
+    row_psd: PSD  # with negligible weights set to 0
+    trouble: str
+
+
+def unequal(rows: PSD | None) -> PSD | None:
+    """Return a row spectrum, unless all its weights are equal."""
+    return rows if rows is not None and (rows._atoms.size != 1 or rows._boxes.size) else None
+
+
+def _trimmed(rows: PSD, needed: float) -> tuple[PSD, str]:
+    """Set to 0 the weights that are too small to matter, or to compute with."""
+    t, w = rows._positive()
+    if t.size == 0 or t[0] >= _IRRELEVANT * t[-1]:
+        return rows, ""
+    enough = np.flatnonzero(np.cumsum(w[::-1])[::-1] > 1.001 * needed)
+    harmless = _IRRELEVANT * t[enough[-1]] if enough.size else 0.0
+    cut, trouble = max(harmless, _FAINTEST), ""
+    if harmless < _FAINTEST and t[0] < _FAINTEST:
+        trouble = (
+            f"row_spectrum has weights below {_FAINTEST:g} of their mean, which were taken as 0: "
+            "the eigenvalues that they give are counted in the mass at zero"
+        )
+    atoms = np.where(rows._atoms < cut, 0.0, rows._atoms)
+    kept = PSD(atoms, rows._weights, uniforms=rows.uniforms, uniform_weights=rows.uniform_weights)
+    return kept, trouble
+
+
+def _share(psd: PSD) -> Fraction | int:
+    zero, positive = psd._totals
+    return Fraction(positive) / (Fraction(positive) + Fraction(zero)) if zero else 1
+
+
+def couple(psd: PSD, gamma: float, rows: PSD) -> Coupling:
+    """Make the two fields."""
+    rows, trouble = _trimmed(rows, gamma * (1 - psd._zero_weight()))
+    field, other, share = make_field(psd, gamma), make_field(rows, 1.0), _share(rows)
+    excess = field.excess
+    if share != 1:
+        excess = float(Fraction(gamma) * _share(psd) - share)
+        excess = excess if abs(excess) > 2 * EPS * share else 0.0
+    top = field.top * other.top / 4
+    if top > limits.LARGEST:
+        raise ValueError(
+            f"the ESD of psd with this row_spectrum passes {limits.LARGEST}: rescale it"
+        )
+    return Coupling(field._replace(excess=excess, top=top), other, psd, rows, trouble)
+
+
+def positive_mass(psd: PSD) -> float:
+    """Return the mass away from zero, to full relative accuracy."""
+    return psd._totals[1] / sum(psd._totals)
+
+
+def _side(psd: PSD, field: Field, gamma: float) -> branches.Side:
+    white, blocks = find_edges(psd, field._replace(gamma=gamma, excess=psd._excess(gamma)))
+    windows = np.empty((len(white) // 2, branches.WINDOW_COLUMNS))
+    return branches.Side(field, blocks, white, windows, field.gamma * positive_mass(psd))
+
+
+@functools.cache
+def _probe_address() -> int:
+    side = _side(PSD([1.0]), make_field(PSD([1.0]), 1.0), 1.0)
+    return pairs.probe.address(pairs.Pair(side, side, 0, 0, False, 0), 0.0, np.empty(0))
+
+
+def _above(side: branches.Side, blocks: Floats) -> np.ndarray:
+    """Return the mass from each of some blocks upwards. Their differences may be small."""
+    totals = np.append(np.cumsum(side.blocks.mass[::-1], dtype=np.longdouble)[::-1], 0)
+    return totals[blocks.astype(np.intp)]
+
+
+def coupled_edges(coupling: Coupling) -> tuple[Floats, Floats]:
+    """Return the table of edges, and the mass of each interval but the first, which is the rest."""
+    psd, gamma = coupling.psd, coupling.field.gamma
+    if psd._totals[1] == 0:
+        return np.empty((0, support.COUPLED_COLUMNS)), np.empty(0)
+    sides = _side(psd, coupling.field, gamma), _side(coupling.row_psd, coupling.rows, 1 / gamma)
+    sizes = [len(side.windows) for side in sides]
+    total, count = math.prod(sizes), 0
+    edges = np.empty((2 * min(total, limits.INTERVALS + 1), support.COUPLED_COLUMNS))
+    step = min(512 * min(sizes), _PAIR_SLICE) // (1 + len(psd._boxes) + len(coupling.rows.boxes))
+    for first in range(0, total, step + 1):
+        last = min(first + step + 1, total)
+        count = pairs.scan_pairs(*sides, _probe_address(), first, last, edges, count)
+        if count < 0:
+            raise failure(psd, gamma, "support")
+        if count > 2 * limits.INTERVALS:
+            raise too_many_intervals(gamma)
+    if count == 2:
+        edges, masses = edges[1::-1].copy(), np.zeros(1)
+    else:
+        gaps = edges[2:count].reshape(-1, 2, edges.shape[1])
+        gaps = np.take_along_axis(gaps, gaps[:, :, X].argsort(axis=1)[:, :, None], axis=1)
+        gaps = gaps[gaps[:, :, X].sum(axis=1).argsort()].reshape(-1, edges.shape[1])
+        edges = np.vstack([edges[1], gaps, edges[0]])
+        above = [_above(*pair) for pair in zip(sides, edges[:, [BLOCK, ROW_BLOCK]].T, strict=True)]
+        masses = -(np.diff(above[0])[::2] + np.diff(above[1])[::2] / gamma).astype(np.float64)
+    edges[:, X] = np.maximum.accumulate(edges[:, X])
+    edges[:, BLOCK] = np.arange(1, count + 1) // 2  # from here on, each interval is one block
+    return edges, masses
+
+
+def split_mass(coupling: Coupling) -> tuple[float, float]:
+    """Return the mass at zero, and the rest."""
+    gamma, psd = coupling.field.gamma, coupling.psd
+    if coupling.field.excess <= 0:
+        return psd._zero_weight(), positive_mass(psd)
+    return psd._zero_weight() + coupling.field.excess / gamma, positive_mass(
+        coupling.row_psd
+    ) / gamma

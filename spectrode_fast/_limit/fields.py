@@ -1,0 +1,126 @@
+"""Lay out one spectrum for the kernels, and scan it for its edges with equal weights."""
+
+import functools
+import math
+
+import numpy as np
+
+from .._input import limits
+from .._kernels.basics import Floats
+from .._kernels.solve import support
+from .._kernels.sums import field as fields
+from .._kernels.sums import tree
+from .._kernels.sums.field import Field
+from .._kernels.sums.gather import GAUSS, gather
+from .psd import PSD
+
+TREE_FROM = 200  # atoms; below this, summing them all is faster than choosing among them
+_LEAF = 48  # a leaf holds half this many atoms or more, which is more than its proxies
+_SCAN_SLICE = 32_768  # gaps in one call into a kernel, during which Ctrl-C goes unnoticed
+_NO_PROXIES = np.empty((0, tree.PROXIES + 1))
+
+
+@functools.cache
+def addresses(with_tree: bool) -> tuple[int, int]:
+    """Compile the functions that a field calls by address, and return those addresses."""
+    row, rows = np.empty(0), np.empty((0, 0))
+    example = Field(row, row, rows, 0.0, 0.0, 0.0, 0, rows, rows, rows, row, 0, 0)
+    build = tree.build_node.address(example, 0, 0, 0) if with_tree else 0
+    return gather.address(example, 0.0, 0.0), build
+
+
+def upper_bound(psd: PSD, gamma: float) -> float:
+    """Return a bound on the support, or refuse a spectrum that is out of range."""
+    t = psd._positive()[0]
+    least, largest = (float(t[0]), float(t[-1])) if t.size else (math.inf, 0.0)
+    if psd._boxes.size:
+        ends = psd._boxes[:, :2]
+        least, largest = min(least, float(ends[ends > 0].min())), max(largest, float(ends.max()))
+    top = largest * (1 + math.sqrt(gamma)) ** 2
+    if least < limits.SMALLEST or top > limits.LARGEST:
+        raise ValueError(
+            f"psd spans [{least}, {largest}], and with gamma = {gamma} its ESD would leave the "
+            f"range {limits.SMALLEST} to {limits.LARGEST}: rescale it"
+        )
+    return top
+
+
+def tree_depth(atoms: int) -> int:
+    """Return the depth of the cluster tree, or 0 for direct summation."""
+    return ((atoms - 1) // _LEAF).bit_length() if atoms >= TREE_FROM else 0
+
+
+def make_field(psd: PSD, gamma: float, atoms: int = 0) -> Field:
+    """Lay out a spectrum for the kernels, with scratch space for it or for this many `atoms`."""
+    (t, w), boxes = psd._positive(), psd._boxes
+    # A uniform component takes about 13 pieces for each decade of zoom.
+    room = max(t.size, atoms) + 1 + (GAUSS * (10_000 + 200 * len(boxes)) if boxes.size else 0)
+    depth, deepest = tree_depth(t.size), tree_depth(max(t.size, atoms))
+    field = Field(
+        t,
+        w,
+        boxes,
+        float(gamma),  # functions that are called by address take exactly these types
+        psd._excess(gamma),
+        upper_bound(psd, gamma),
+        depth,
+        np.zeros((2 << deepest, tree.PROXIES + 1)) if deepest else _NO_PROXIES,
+        np.zeros(tree.SCRATCH_SHAPE),
+        np.empty((fields.NEAR_ROWS, room)),
+        np.zeros(fields.STATE_SIZE),
+        *addresses(depth > 0),
+    )
+    if depth and t.size >= tree.DIRECT_BUILD:
+        tree.build_crown(field)
+    return field
+
+
+def merge_blocks(field: Field) -> support.Blocks:
+    """Merge overlapping components."""
+    t, w = field.t, field.w
+    if field.boxes.size == 0:
+        return support.Blocks(t, t, w, w, w)
+    a, b, weight = field.boxes.T
+    # From a distance d outside an end e, the nearest min(d, (b - a)/2) of the component lies
+    # within 2 d and above e/2. That alone makes phi >= 1 inside the reach that this grip gives.
+    steep = (weight * (end / (b - a)) / 16 for end in (a, b))
+    low_grip, high_grip = (np.minimum(field.gamma * value**2, weight / 32) for value in steep)
+    low, high, low_grip, high_grip, mass = (
+        np.concatenate(pair)
+        for pair in [(t, a), (t, b), (w, low_grip), (w, high_grip), (w, weight)]
+    )
+    by_low, by_high = np.lexsort((-low_grip, low)), np.lexsort((high_grip, high))
+    starts = np.flatnonzero(np.concatenate([[True], low[by_low][1:] > high[by_high][:-1]]))
+    first, last = by_low[starts], by_high[np.append(starts[1:], low.size) - 1]
+    mass = np.add.reduceat(mass[by_low], starts)
+    return support.Blocks(low[first], high[last], low_grip[first], high_grip[last], mass)
+
+
+def too_many_intervals(gamma: float) -> ValueError:
+    """Word the refusal."""
+    return ValueError(
+        f"psd with gamma = {gamma} has more separate intervals than the limit of "
+        f"{limits.INTERVALS:,}"
+    )
+
+
+def failure(psd: PSD, gamma: float, part: str) -> ValueError:
+    """Word the error for a part of a solve that has failed."""
+    return ValueError(
+        f"psd = {psd!r} with gamma = {gamma} is beyond double precision: its {part} could not be "
+        "computed. Remove components of negligible weight, or rescale it"
+    )
+
+
+def find_edges(psd: PSD, field: Field) -> tuple[Floats, support.Blocks]:
+    """Return the table of edges, two rows for each interval, and the blocks that it refers to."""
+    blocks = merge_blocks(field)
+    size, rows, step = blocks.low.size, 0, _SCAN_SLICE // (1 + len(field.boxes))
+    edges = np.empty((2 * min(size, limits.INTERVALS) + 2, support.EDGE_COLUMNS))
+    for first in range(0, size + 1 if size else 0, step):
+        rows = support.scan(field, blocks, edges, first, min(first + step, size + 1), rows)
+        if rows < 0:
+            raise failure(psd, field.gamma, "support")
+        if rows > 2 * limits.INTERVALS:
+            raise too_many_intervals(field.gamma)
+    return edges[:rows].copy(), blocks
