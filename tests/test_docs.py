@@ -82,5 +82,5 @@ def test_the_paper_is_reproduced(tmp_path):
 
 
 def test_reference_values_are_recomputed():
-    names = "two_point", "narrow_boxcar", "zero_eigenvalues"
-    assert len(run_python(ROOT / "tools" / "recompute_reference.py", *names).splitlines()) == 3
+    names = "two_point", "narrow_boxcar", "zero_eigenvalues", "gaps_from_both"
+    assert len(run_python(ROOT / "tools" / "recompute_reference.py", *names).splitlines()) == 4

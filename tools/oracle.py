@@ -109,12 +109,92 @@ class Oracle:
         """Return m(z)."""
         return complex((-1 / self.root(z) + (1 - self.gamma) / mp.mpc(z)) / self.gamma)
 
-    def pdf_and_cdf(self, x):
-        """Return the density and the distribution function at x > 0."""
-        u, gamma = self.root(x), self.gamma
-        height = (-1 / u).imag
+    def turn(self, u):
+        """Return the mean of arg(u - t)."""
         turn = mp.fsum(w * mp.arg(u - t) for t, w in self.atoms)
         for a, b, w in self.boxes:
             turn += w * ((u - a) * mp.log(u - a) - (u - b) * mp.log(u - b)).imag / (b - a)
+        return turn
+
+    def pdf_and_cdf(self, x):
+        """Return the density and the distribution function at x > 0."""
+        u, gamma = self.root(x), self.gamma
+        height, turn = (-1 / u).imag, self.turn(u)
         cdf = 1 + (float(x) * height - (1 - gamma) * mp.arg(u)) / (gamma * mp.pi) - turn / mp.pi
         return float(height / (gamma * mp.pi)), float(cdf)
+
+
+class RowOracle:
+    """The ESD with a row spectrum. Each side is an `Oracle`, and they meet in g.
+
+    It has no scan: `edge_near` refines an edge, and the density shows what lies between two.
+    """
+
+    def __init__(self, gamma, columns, rows):
+        self.gamma, self.sides = mp.mpf(float(gamma)), [Oracle(gamma, **columns), Oracle(1, **rows)]
+        rows = self.sides[1]
+        mean = mp.fsum(t * w for t, w in rows.atoms)
+        mean += mp.fsum(w * (a + b) / 2 for a, b, w in rows.boxes)
+        rows.atoms = [(t / mean, w) for t, w in rows.atoms]
+        rows.boxes = [(a / mean, b / mean, w) for a, b, w in rows.boxes]
+        self.mass_at_zero = max(self.sides[0].zero_weight, 1 - (1 - rows.zero_weight) / self.gamma)
+
+    def _side(self, k, u):
+        """Return g, and A or B."""
+        z, phi, _ = self.sides[k]._sums(u)
+        return 1 - z / u, phi
+
+    def _newton(self, point, z, digits):
+        u, y = point
+        for _ in range(25):
+            (g, a), (h, b) = self._side(0, u), self._side(1, y)
+            miss = mp.log(-z / (u * y * g))
+            m = (miss * (b - h) - (g - h)) / (a / g * (b - h) + a - g)
+            du, dy = u * m, y * (miss - a / g * m)
+            u, y = u + du, y + dy
+            if min(u.imag, y.imag) <= 0:
+                return None
+            if max(abs(du) / u.imag, abs(dy) / y.imag) < mp.mpf(10) ** -digits:
+                return u, y
+        return None
+
+    def root(self, z):
+        """Return u and y, by coming down from far above."""
+        z = mp.mpc(z) + 1j * abs(z) * mp.mpf(10) ** -35
+        tops = [max(each[-2] for each in side.atoms + side.boxes) for side in self.sides]
+        height = abs(z) + 100 * tops[0] * tops[1] * (1 + self.gamma)
+        point = z + 1j * height, -1 / self._side(0, z + 1j * height)[0]
+        factor = mp.mpf(2)
+        while height > z.imag / 100:
+            lower = self._newton(point, z + 1j * height / factor, 3)
+            if lower is None:
+                factor = mp.sqrt(factor)
+                assert factor > 1.0001, f"no root at {z}"
+            else:
+                point, height, factor = lower, height / factor, min(factor**2, 1e6)
+        return self._newton(point, z, 10)
+
+    def edge_near(self, x):
+        """Return the edge next to x, a point just outside the support."""
+
+        def conditions(u, y):
+            (g, a), (h, b) = self._side(0, u * start[0]), self._side(1, y * start[1])
+            return g / h - 1, a * b / g**2 - 1
+
+        start = [each.real for each in self.root(x)]
+        u, y = mp.findroot(conditions, (1, 1), tol=1e-50, maxsteps=50)
+        return float(-u * y * start[0] * start[1] * self._side(0, u * start[0])[0])
+
+    def stieltjes(self, z):
+        """Return m(z)."""
+        if z.imag < 0:
+            return self.stieltjes(z.conjugate()).conjugate()
+        return complex((self._side(0, self.root(z)[0])[0] / self.gamma - 1) / mp.mpc(z))
+
+    def pdf_and_cdf(self, x):
+        """Return the density and the distribution function at x > 0."""
+        point = self.root(x)
+        g = self._side(0, point[0])[0]
+        turns = [side.turn(u) - mp.arg(u) for side, u in zip(self.sides, point, strict=True)]
+        above = (turns[0] + (turns[1] - g.imag) / self.gamma) / mp.pi
+        return float(g.imag / (self.gamma * mp.pi * float(x))), float(1 - above)

@@ -4,7 +4,7 @@ Whatever does not fit, or gives any trouble, is left to `driver.solve`.
 """
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,6 @@ import numpy as np
 from .._kernels.basics import Floats
 from .._kernels.solve import layout, march, several, support
 from .._kernels.solve.layout import Table
-from .._kernels.sums import tree
 from .._kernels.sums.field import Field
 from . import driver
 from .driver import Solution
@@ -20,6 +19,7 @@ from .fields import addresses, make_field, tree_depth, upper_bound
 from .psd import PSD
 
 ROWS = 32
+_ATOMS = 2048  # in one row
 _PANELS = 2048  # for all the rows together; Ctrl-C waits for them
 Settings = tuple[float, ...]
 
@@ -36,7 +36,7 @@ _IDLE: list[_Bench] = []  # pop and append are atomic, so no two threads hold th
 
 
 def _new_bench() -> _Bench:
-    edges = _PANELS + 2 * tree.DIRECT_BUILD
+    edges = _PANELS + 2 * _ATOMS
     space = several.Space(
         np.empty((edges, support.EDGE_COLUMNS)),
         np.empty((_PANELS, layout.COLUMNS)),
@@ -46,7 +46,7 @@ def _new_bench() -> _Bench:
         np.empty(march.CURSOR_SIZE),
         driver.NO_ROOTS,
     )
-    field = make_field(PSD([1.0]), 1.0, tree.DIRECT_BUILD)
+    field = make_field(PSD([1.0]), 1.0, _ATOMS)
     return _Bench(field, np.empty((ROWS, several.COLUMNS)), space)
 
 
@@ -65,7 +65,7 @@ def _addresses(with_tree: bool) -> tuple[int, ...]:
 def settings(psd: PSD, gamma: float) -> Settings | None:
     """Return what the kernel must know of a spectrum, if it is small and has atoms alone."""
     atoms = psd._positive()[0].size
-    if psd._boxes.size or not 0 < atoms < tree.DIRECT_BUILD:
+    if psd._boxes.size or not 0 < atoms < _ATOMS:
         return None
     excess, top = psd._excess(gamma), upper_bound(psd, gamma)
     return (
@@ -78,56 +78,59 @@ def settings(psd: PSD, gamma: float) -> Settings | None:
     )
 
 
+def _take_bench() -> _Bench:
+    try:
+        return _IDLE.pop()
+    except IndexError:
+        return _new_bench()
+
+
+def _solution(space: several.Space, row: list[float], i: int, edge: int, panel: int) -> Solution:
+    """Copy out the result of row i, which starts at these rows of the edges and the panels."""
+    edges, panels = edge + int(row[several.EDGES]), panel + int(row[several.PANELS])
+    bounds = space.bounds[:, panel + i : panels + i + 1]
+    return Solution(
+        Table(space.panels[panel:panels].copy(), bounds.copy()),
+        space.edges[edge:edges].copy(),
+        space.masses[edge // 2 : edges // 2].copy(),
+        row[several.AT_ZERO],
+        row[several.ERROR],
+    )
+
+
+@functools.lru_cache(16)
+def _limits(tol: float) -> tuple[float, float]:
+    aim, accepted = driver.tolerances(tol)
+    return aim, min(accepted, tol)
+
+
 class Chunk:
     """Up to `ROWS` spectra. Only `solve` takes long, and it runs without the GIL."""
 
-    __slots__ = ("_atoms", "_bench", "_count", "_solved", "_tol", "_tree")
-
     def __init__(self, psds: Sequence[PSD], given: Sequence[Settings], tol: float) -> None:
-        try:
-            self._bench = _IDLE.pop()
-        except IndexError:
-            self._bench = _new_bench()
-        self._count, self._tol = len(psds), tol
-        if self._count == 1:
-            self._atoms, self._tree = psds[0]._positive(), given[0][several.DEPTH] > 0
-            self._bench.rows[0, : several.EDGES] = given[0]
-        else:
-            t, w = zip(*(psd._positive() for psd in psds), strict=True)
-            self._atoms = np.concatenate(t), np.concatenate(w)
-            self._tree = any(row[several.DEPTH] for row in given)
-            self._bench.rows[: self._count, : several.EDGES] = given
+        self._bench, self._count, self._tol, self._solved = _take_bench(), len(psds), tol, 0
+        t, w = zip(*(psd._positive() for psd in psds), strict=True)
+        self._atoms = np.concatenate(t), np.concatenate(w)
+        self._addresses = _addresses(any(row[several.DEPTH] for row in given))
+        self._bench.rows[: self._count, : several.EDGES] = given
 
     def solve(self) -> None:
         """Run the kernel."""
-        field, rows, space = self._bench
-        aim, called = driver.tolerances(self._tol)[0], _addresses(self._tree)
-        self._solved = several.solve_rows(field, self._atoms, rows, self._count, aim, space, called)
+        (field, rows, space), aim = self._bench, _limits(self._tol)[0]
+        self._solved = several.solve_rows(
+            field, *self._atoms, rows, self._count, aim, space, self._addresses
+        )
 
-    def solutions(self) -> Iterator[Solution | None]:
-        """Yield a result, with arrays of its own, for each row that met the tolerance."""
-        accepted = min(driver.tolerances(self._tol)[1], self._tol)
-        _, rows, space = self._bench
+    def solutions(self) -> list[Solution | None]:
+        """Return a result, with arrays of its own, for each row that met the tolerance."""
+        found: list[Solution | None] = [None] * self._count
         edge = panel = 0
-        for i, found in enumerate(rows[: self._count].tolist()):
-            if i >= self._solved:
-                yield None
-                continue
-            edges, panels = edge + int(found[several.EDGES]), panel + int(found[several.PANELS])
-            solution = Solution(
-                Table(
-                    space.panels[panel:panels].copy(),
-                    space.bounds[:, panel + i : panels + i + 1].copy(),
-                ),
-                space.edges[edge:edges].copy(),
-                space.masses[edge // 2 : edges // 2].copy(),
-                found[several.AT_ZERO],
-                found[several.ERROR],
-            )
-            good = found[several.ERROR] <= self._tol and found[several.MISS] <= accepted
-            yield solution if good else None
-            edge, panel = edges, panels
+        for i, row in enumerate(self._bench.rows[: self._solved].tolist()):
+            if row[several.ERROR] <= self._tol and row[several.MISS] <= _limits(self._tol)[1]:
+                found[i] = _solution(self._bench.space, row, i, edge, panel)
+            edge, panel = edge + int(row[several.EDGES]), panel + int(row[several.PANELS])
         _IDLE.append(self._bench)
+        return found
 
 
 def solve_small(psd: PSD, gamma: float, tol: float) -> Solution | None:
@@ -135,7 +138,12 @@ def solve_small(psd: PSD, gamma: float, tol: float) -> Solution | None:
     given = settings(psd, gamma)
     if given is None:
         return None
-    chunk = Chunk([psd], [given], tol)
-    chunk.solve()
-    (solution,) = chunk.solutions()
-    return solution
+    field, rows, space = bench = _take_bench()
+    rows[0, : several.EDGES], (aim, accepted), found = given, _limits(tol), None
+    called = _addresses(given[several.DEPTH] > 0)
+    if several.solve_rows(field, *psd._positive(), rows, 1, aim, space, called):
+        row = rows[0].tolist()
+        if row[several.ERROR] <= tol and row[several.MISS] <= accepted:
+            found = _solution(space, row, 0, 0, 0)
+    _IDLE.append(bench)
+    return found

@@ -25,7 +25,7 @@ def addresses(with_tree: bool) -> tuple[int, int]:
     """Compile the functions that a field calls by address, and return those addresses."""
     row, rows = np.empty(0), np.empty((0, 0))
     example = Field(row, row, rows, 0.0, 0.0, 0.0, 0, rows, rows, rows, row, 0, 0)
-    build = tree.build_node.address(example, 0, 0, 0) if with_tree else 0
+    build = tree.build_node.address(example, 0, 0) if with_tree else 0
     return gather.address(example, 0.0, 0.0), build
 
 
@@ -56,7 +56,7 @@ def make_field(psd: PSD, gamma: float, atoms: int = 0) -> Field:
     # A uniform component takes about 13 pieces for each decade of zoom.
     room = max(t.size, atoms) + 1 + (GAUSS * (10_000 + 200 * len(boxes)) if boxes.size else 0)
     depth, deepest = tree_depth(t.size), tree_depth(max(t.size, atoms))
-    field = Field(
+    return Field(
         t,
         w,
         boxes,
@@ -70,9 +70,6 @@ def make_field(psd: PSD, gamma: float, atoms: int = 0) -> Field:
         np.zeros(fields.STATE_SIZE),
         *addresses(depth > 0),
     )
-    if depth and t.size >= tree.DIRECT_BUILD:
-        tree.build_crown(field)
-    return field
 
 
 def merge_blocks(field: Field) -> support.Blocks:

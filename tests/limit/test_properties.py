@@ -11,30 +11,7 @@ from numpy.testing import assert_allclose
 import spectrode_fast as sf
 from spectrode_fast._limit import fields
 
-
-def decades(low, high):
-    return st.floats(low, high).map(lambda power: 10.0**power)
-
-
-gammas = decades(-6, 4) | st.just(1.0) | st.floats(0.99, 1.01)
-atoms = st.lists(st.tuples(decades(-6, 6), decades(-3, 0)), min_size=1, max_size=12)
-boxes = st.lists(st.tuples(decades(-6, 6), decades(-9, 2), decades(-3, 0)), max_size=2)
-atomic = atoms.map(lambda pairs: sf.PSD(*zip(*pairs, strict=True)))
-SHARES = np.linspace(0.03, 0.97, 9) + np.pi * 1e-4  # no fraction k/p, which would be an edge
-
-
-@st.composite
-def mixtures(draw):
-    pairs, rows = draw(atoms), draw(boxes)
-    if draw(st.integers(0, 4)) == 4:
-        pairs.append((0.0, draw(decades(-3, 0))))
-    from_zero = draw(st.integers(0, 9)) == 9
-    ends = [(0.0 if from_zero else a, a * (1 + width)) for a, width, _ in rows]
-    return sf.PSD(*zip(*pairs, strict=True), uniforms=ends, uniform_weights=[r[2] for r in rows])
-
-
-def bulk(esd):
-    return esd.isf(SHARES * (1 - esd.mass_at_zero))
+from .strategies import SHARES, atomic, atoms, bulk, decades, gammas, mixtures
 
 
 @given(mixtures(), gammas)
@@ -134,3 +111,21 @@ def test_tree_equals_direct_summation(seed, size, gamma, tail):
     assert_allclose(tree.intervals, direct.intervals, rtol=1e-11)
     assert_allclose(tree.pdf(bulk(direct)), direct.pdf(bulk(direct)), rtol=1e-8)
     assert_allclose(tree.cdf(bulk(direct)), direct.cdf(bulk(direct)), rtol=0, atol=1e-11)
+
+
+@given(mixtures(), decades(-3, 2) | st.just(1.0))
+def test_the_grid_scan_of_the_paper_encloses_the_support(psd, gamma):
+    exact, rough = sf.support(psd, gamma), sf.support(psd, gamma, eps=1e-5)
+    owner = np.searchsorted(rough[:, 0], exact[:, 0] * (1 + 1e-9), "right") - 1
+    assert (owner >= 0).all() and (exact[:, 1] <= rough[owner, 1] * (1 + 1e-9)).all()
+    assert set(owner) == set(range(len(rough)))
+    assert rough[-1, 1] == pytest.approx(exact[-1, 1], rel=1e-2)
+    wide = exact[1:, 0] > 1.5 * exact[:-1, 1]
+    assert (np.diff(owner)[wide] == 1).all()
+
+
+@given(st.lists(st.floats(1, 30), min_size=1, max_size=6), decades(-1.5, 1))
+def test_agrees_with_the_algorithm_of_the_paper(atoms, gamma):
+    x, density = sf.spectrode_grid(atoms, gamma, 1e-5, method="paper")
+    exact = sf.spectrode(atoms, gamma).pdf(x)
+    assert np.median(abs(density - exact)) <= 1e-4 * np.median(exact)

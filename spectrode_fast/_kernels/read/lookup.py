@@ -89,15 +89,19 @@ def _density_in_panel(panels: Floats, i: int, x: Floats, out: Floats) -> None:
     """Evaluate the density where panel i is the nearest. With no branches, the loop vectorises."""
     edge, side, power = panels[i, EDGE], panels[i, SIDE], panels[i, POWER]
     start, length = panels[i, START], panels[i, LENGTH]
-    for n in range(x.size):
+    per_length = 1.0 / length
+    for n in range(x.size):  # a loop apart: one long chain of waits would stall the processor
         inside = side * (x[n] - edge)
-        s = math.sqrt(inside if inside > 0 else 0.0)
-        xi = (s - start) / length
+        out[n] = math.sqrt(inside if inside > 0 else 0.0)
+    for n in range(x.size):
+        inside, s = side * (x[n] - edge), out[n]
+        xi = (s - start) * per_length
         xi = (xi if xi < 1 else 1.0) if xi > 0 else 0.0
-        value = series(panels, i, DENSITY_SERIES, xi)
         # f = d(mass)/d(xi) / (2 s length), and at an edge s = length xi.
-        value = (value if value > 0 else 0.0) * (xi if power == 3 else 1.0)
-        value /= 2.0 * length * ((s if s > start else start) if power == 1 else length)
+        factor = (xi if power == 3 else 1.0) * 0.5
+        factor /= (s if s > start else start) if power == 1 else length
+        value = series(panels, i, DENSITY_SERIES, xi)
+        value = (value * per_length) * factor if value > 0 else 0.0
         out[n] = value if inside >= 0 else 0.0 if inside < 0 else math.nan
 
 

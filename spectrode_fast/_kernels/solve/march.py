@@ -12,7 +12,7 @@ import numpy as np
 
 from ..basics import EPS, Complexes, Floats, Pair, gauss_rule, magnitude, times
 from ..jit import inlined, inner, kernel
-from ..sums.field import ANCHOR, OFFSET, Field, absolute
+from ..sums.field import ANCHOR, DIRECT, MODE, OFFSET, Field, absolute, set_base
 from ..sums.silverstein import evaluate
 from ..sums.tree import HISTORY
 from .bases import base_at_edge
@@ -43,8 +43,9 @@ _TRIAL = 2  # the length to try next
 _END = 3
 CAUTIOUS = 4  # set by the caller: no step may be longer than its distance from a component
 _NODE = 5  # s at the last node
-_STATE = 6  # the point there and its derivative in s, as real and imaginary parts
-CURSOR_SIZE = 14
+_GROWTH = 6  # the least factor from the first panel's length to the second's
+_STATE = 7  # the point at the last node and its derivative in s, as real and imaginary parts
+CURSOR_SIZE = 15
 
 _STARTERS, _MEMORY = 2, 5  # the steps that RK4 always takes, and the nodes extrapolated from
 
@@ -112,7 +113,7 @@ def _begin_half(field: Field, rows: Field | None, edges: Floats, half: int, curs
         across += edges[other, ROOT_OFFSET] - edges[half, ROOT_OFFSET]
         width = abs(across * evaluate(field, complex(across, 0.0))[0].real)
     curvature = abs(edges[half, CURVATURE])
-    rate = 0.0
+    rate, cursor[_GROWTH] = 0.0, 1.0
     if curvature == 0:
         # A uniform component reaches 0 and the density has a logarithm there, which no series
         # resolves. The first panel is made so short that this does not show.
@@ -127,7 +128,9 @@ def _begin_half(field: Field, rows: Field | None, edges: Floats, half: int, curs
         if outer < edges.shape[0]:
             gap = abs(edges[half, X] - (edges[outer, X] if outer >= 0 else 0.0))
         rate = 1.0 / math.sqrt(curvature)
-        trial = min(2.5 * rate, 2.0 * math.sqrt(gap)) if gap > 0 else 2.5 * rate
+        trial = 2.5 * rate
+        if 0 < 1.5 * math.sqrt(gap) < trial:  # that singularity lies behind, and will recede
+            trial, cursor[_GROWTH] = 1.5 * math.sqrt(gap), 3.0
     cursor[_END], cursor[_TRIAL] = math.sqrt(0.5 * width), trial
     rates = complex(0.0, rate), 0j
     if rows is not None:
@@ -203,7 +206,8 @@ def _sample(
     while j < ORDER:
         ahead = panel[START] + length * NODES[j]
         speeds = complex(side * (s + ahead), 0.0), complex(2.0 * side * ahead, 0.0)
-        target = complex(side * ahead * ahead, 0.0)
+        x = panel[EDGE] + side * ahead * ahead
+        target = complex(x if field.state[MODE] == DIRECT else side * ahead * ahead, 0.0)
         if extrapolate:
             guess = _extrapolate(history, j, length)
         else:
@@ -231,7 +235,6 @@ def _sample(
         s, point, rate = ahead, root[0], scaled(root[1], speeds[1])
         _save(history, 8 * j, point, rate)
 
-        x = panel[EDGE] + target.real
         density, rounding = _density(field, rows, root, x)
         steepness = max(steepness, x * density)
         factor = 2.0 * s * length * _UNLIFT[int(panel[POWER]) - 1, j]
@@ -291,13 +294,24 @@ def _next_panel(
             if insist or not excess > 1:
                 # A tail that is only noise says nothing of the length, which must not stay short.
                 blind = insist or tail <= 8.0 * noise
-                cursor[_TRIAL] = length * max(change, 2.0 if blind else 1.0)
+                growth = cursor[_GROWTH] if start == 0 and trial == 0 else 1.0
+                cursor[_TRIAL] = length * max(change, growth, 2.0 if blind else 1.0)
                 break
             length *= min(change, 0.7)
     cursor[_REACHED] = end if length == end - start else start + length
     cursor[_NODE] = start + length * NODES[ORDER - 1]
     for k in range(8):
         cursor[_STATE + k] = field.scratch[HISTORY, 8 * (ORDER - 1) + k]
+
+
+@inner
+def _leave_edge(field: Field, cursor: Floats, edge: float) -> None:
+    """Measure from 0, once the edge is far behind. Clusters near its root can then be merged."""
+    u = absolute(field, _load(cursor, _STATE)[0])
+    behind = u.imag > 0.1 * abs(u.real) and cursor[_REACHED] ** 2 > 0.25 * edge
+    if behind and field.state[MODE] != DIRECT:
+        set_base(field, 0.0, 0.0, 1.0, DIRECT)
+        cursor[_STATE] = u.real
 
 
 @kernel
@@ -324,6 +338,8 @@ def march(
             _begin_half(field, rows, edges, half, cursor)
             # The density goes as s, except at 0: as 1/s when gamma = 1, or else as a constant.
             power = 3.0 if edges[half, X] > 0 else 1.0 if field.excess == 0 else 2.0
+        elif rows is None and field.depth > 0 and field.boxes.size == 0 and roots.size == 0:
+            _leave_edge(field, cursor, edges[half, X])
         panel = panels[count]
         panel[EDGE], panel[SIDE] = edges[half, X], -1.0 if half & 1 else 1.0
         panel[HALF], panel[POWER] = half, power

@@ -67,7 +67,8 @@ def _field(
 @kernel
 def solve_rows(
     shared: Field,
-    atoms: tuple[Floats, Floats],
+    values: Floats,
+    weights: Floats,
     rows: Floats,
     size: int,
     tol: float,
@@ -76,13 +77,13 @@ def solve_rows(
 ) -> int:
     """Solve the rows in turn, until one fails or does not fit. Return how many were solved.
 
-    `atoms` holds the values and the weights of the first `size` rows, end to end. `shared` has
+    `values` and `weights` hold the atoms of the first `size` rows, end to end. `shared` has
     scratch space for the largest. `addresses` are those of the three stages, then the field's two.
     """
     atom = edge = panel = 0
     for i in range(size):
         row = rows[i]
-        field = _field(shared, atoms, row, atom, addresses)
+        field = _field(shared, (values, weights), row, atom, addresses)
         t, w, edges = field.t, field.w, space.edges[edge:]
         if edges.shape[0] < 2 * t.size + 2:
             return i

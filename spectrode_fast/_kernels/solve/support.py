@@ -8,8 +8,10 @@ overshooting, and if it passes the summit there is no root. No gap is too narrow
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ..basics import EPS, Floats
-from ..jit import inner, kernel
+from ..jit import inlined, inner, kernel
 from ..sums.field import REAL, Field, set_base
 from ..sums.silverstein import evaluate_real
 
@@ -132,6 +134,23 @@ def _find_gap(field: Field, blocks: Blocks, i: int, below: Floats, above: Floats
     return 0.5 * apart * min(below[CURVATURE], -above[CURVATURE]) > FAINTEST_GAP
 
 
+@inlined
+def _closed(gamma: float, blocks: Blocks, i: int) -> bool:
+    """Rule out a gap below atom i: two atoms alone give phi >= 8 gamma min(w t^2) / room^2."""
+    above, below = np.uint64(i), np.uint64(i - 1)
+    room = (blocks.low[above] - blocks.high[below]) / blocks.high[below]
+    return 8.0 * gamma * min(blocks.mass[below], blocks.mass[above]) >= room * room
+
+
+@inner
+def _all_closed(gamma: float, blocks: Blocks, first: int, last: int) -> bool:
+    """Test many at once, which vectorises, and settles nearly all of a dense spectrum."""
+    closed = 0
+    for i in range(first, last):
+        closed += _closed(gamma, blocks, i)
+    return closed == last - first
+
+
 @kernel
 def scan(field: Field, blocks: Blocks, edges: Floats, first: int, last: int, rows: int) -> int:
     """Append to `edges`, after `rows` rows, the edges below blocks `first` to `last` - 1.
@@ -141,7 +160,12 @@ def scan(field: Field, blocks: Blocks, edges: Floats, first: int, last: int, row
     """
     size = blocks.low.size
     atomic = field.boxes.size == 0
+    resume = first
     for i in range(first, last):
+        if atomic and i & 63 == 1 and _all_closed(field.gamma, blocks, i, min(i + 64, size)):
+            resume = min(i + 64, size)
+        if i < resume:
+            continue
         if i == 0:
             if not _lowest_edge(field, blocks, edges[0]):
                 return -1
@@ -153,11 +177,7 @@ def scan(field: Field, blocks: Blocks, edges: Floats, first: int, last: int, row
             edges[rows, X] = max(edges[rows, X], edges[rows - 1, X])
             rows += 1
         else:
-            # Two atoms alone give phi >= 8 gamma min(w t^2) / room^2, which settles nearly every
-            # interval of a dense spectrum.
-            room = (blocks.low[i] - blocks.high[i - 1]) / blocks.high[i - 1]
-            weight = min(blocks.mass[i - 1], blocks.mass[i])
-            if atomic and 8.0 * field.gamma * weight >= room * room:
+            if atomic and _closed(field.gamma, blocks, i):
                 continue
             if rows + 3 > edges.shape[0]:
                 break

@@ -64,7 +64,7 @@ def _add_atoms(field: Field, x: float, y: float) -> int:
                 state[RADIUS] = min(state[RADIUS], away - width)
         if far:
             if field.proxies[node, READY] == 0:
-                build_node(field.build_address, (field, node, first, last))
+                build_node(field.build_address, (field, node, level))
             for i in range(PROXIES):
                 k = np.uint64(count + i)
                 step = width * PROXY_NODES[i]

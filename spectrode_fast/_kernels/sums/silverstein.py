@@ -9,9 +9,21 @@ Off the real axis z is expanded, exactly, about a base point b:
 With b at an edge, z'(b) = 0, and the distance from that edge comes out to full relative accuracy.
 """
 
-from ..basics import Floats, magnitude, times
+from ..basics import Floats, magnitude, quotient, times
 from ..jit import inner, reduction
-from .field import ANCHOR, BASE_SLOPE, COUNT, ORIGIN, POSITION, STRENGTH, VALUE, WEIGHT, Field
+from .field import (
+    ANCHOR,
+    BASE_SLOPE,
+    COUNT,
+    DIRECT,
+    MODE,
+    ORIGIN,
+    POSITION,
+    STRENGTH,
+    VALUE,
+    WEIGHT,
+    Field,
+)
 from .gather import focus
 
 Sums = tuple[float, float, float, float, float]
@@ -20,10 +32,9 @@ _FAR = 1e150  # a scaled distance is clipped here, so that its square stays fini
 
 
 @inner
-def _clipped(gap: float, scale: float) -> float:
+def _scaled(gap: float, scale: float, clip: bool) -> float:
     dx = gap * scale
-    dx = dx if dx < _FAR else _FAR
-    return dx if dx > -_FAR else -_FAR
+    return min(max(dx, -_FAR), _FAR) if clip else dx
 
 
 @inner
@@ -35,11 +46,13 @@ def _powers(strength: float, dx: float, y2: float) -> tuple[float, float, float]
 
 
 @reduction
-def complex_sums(near: Floats, count: int, x: float, y2: float, scale: float) -> tuple[float, ...]:
+def complex_sums(
+    near: Floats, count: int, x: float, y2: float, scale: float, clip: bool
+) -> tuple[float, ...]:
     """Run the atom loop: the one that the march spends its time in."""
     a1 = a2 = a3 = b1 = b2 = b3 = size = 0.0
     for i in range(count):
-        dx = _clipped(x - near[POSITION, i], scale)
+        dx = _scaled(x - near[POSITION, i], scale, clip)
         once, twice, thrice = _powers(near[STRENGTH, i], dx, y2)
         a1, a2, a3 = a1 + once, a2 + twice, a3 + thrice
         b1, b2, b3 = b1 + once * dx, b2 + twice * dx, b3 + thrice * dx
@@ -57,7 +70,12 @@ def power_sums(field: Field, delta: complex) -> tuple[complex, complex, complex,
     unit = times(delta, scale)
     y, y2, square = unit.imag, unit.imag * unit.imag, unit * unit
     a1, a2, a3, b1, b2, b3, size = complex_sums(
-        field.near, int(state[COUNT]), delta.real - state[ORIGIN], y2, scale
+        field.near,
+        int(state[COUNT]),
+        delta.real - state[ORIGIN],
+        y2,
+        scale,
+        not field.top * scale < _FAR,
     )
     return (
         unit * complex(b1, -y * a1),
@@ -72,6 +90,14 @@ def evaluate(field: Field, delta: complex) -> tuple[complex, complex, complex, f
     """Return ``delta G``, z', ``delta z''/2``, and the size of the terms of z(u) - z(base)."""
     first, second, third, size = power_sums(field, delta)
     slope = field.state[BASE_SLOPE]
+    if field.state[MODE] == DIRECT:  # about 0, with z'(base) standing for the 1 in z(u)
+        per = quotient(1 + 0j, delta)
+        return (
+            first * per,
+            1.0 + (first - second) * per,
+            (third - second) * per,
+            magnitude(delta) + size,
+        )
     return (
         first,
         (slope + times(first, 2.0)) - second,
