@@ -7,6 +7,8 @@ from sklearn.covariance import ledoit_wolf
 
 import spectrode_fast as sf
 
+KINDS = ["clusters 1/3/10", "linear", "factors", "power law 1/k"]
+
 
 def qis(X):
     """Return quadratic-inverse shrinkage (Ledoit and Wolf, 2022) of data whose mean is zero."""
@@ -62,6 +64,18 @@ def population(kind, p):
         "power law 1/k": 1 / rank,
         "power law 1/k^2": rank**-2.0,
     }[kind]
+
+
+def draw(kind, p, n, seed=0):
+    """Return Gaussian rows from a named kind of population, whose covariance is diagonal."""
+    return np.random.default_rng(seed).standard_normal((n, p)) * np.sqrt(population(kind, p))
+
+
+def problem(kind, p):
+    """Return the eigenvalues of a sample of 2 p rows, and the call to eigh that gives them."""
+    X = draw(kind, p, 2 * p)
+    matrix = X.T @ X / len(X)
+    return np.linalg.eigvalsh(matrix), lambda: np.linalg.eigh(matrix)
 
 
 def losses(kind, p, n, trials, names=ESTIMATORS, tail=None):

@@ -11,14 +11,14 @@ import spectrode_fast as sf
 from tools.closed_forms import marchenko_pastur, two_point
 
 from .baselines import compiled_fpa, numpy_fpa
-from .conftest import duration
+from .conftest import duration, in_turns
 
 GAMMA, EPS = 0.5, 1e-6
 # The atoms, the exact density, the target against the compiled loop, and whether NumPy finishes.
 PROBLEMS = {
     "MP": (np.array([1.0]), marchenko_pastur, 1000, True),
     "TwoPoint": (np.array([1.0, 8.0]), two_point, 1000, True),
-    "1,000 even atoms": (np.linspace(1, 10, 1000), None, 100, True),
+    "1,000 even atoms": (np.linspace(1, 10, 1000), None, 1000, True),
     "1,000 atoms 1/k": (1 / np.arange(1, 1001), None, None, False),
 }
 
@@ -47,5 +47,7 @@ def test_speed_up(name, best, report):
             times.append(time.perf_counter() - start)
         note = f"{duration(ours)}, error {error:.0e}; FPA {duration(min(times))}, error "
         note += f"{abs(found - truth).mean():.0e}" + (", run to its cap" if t.size == 1 else "")
-        least = target if baseline is compiled_fpa else None
-        report(f"{name}: FPA ({label}) / spectrode", min(times) / ours, least=least, note=note)
+        ratio, least = min(times) / ours, target if baseline is compiled_fpa else None
+        if least and min(times) < 1:
+            ratio = in_turns(call, lambda: sf.spectrode(t, GAMMA).pdf(x))[0]
+        report(f"{name}: FPA ({label}) / spectrode", ratio, least=least, note=note)

@@ -11,10 +11,10 @@ from sklearn.model_selection import train_test_split
 import spectrode_fast as sf
 
 from .conftest import duration, in_turns
-from .rivals import losses, population
+from .rivals import KINDS, losses, population, problem
 
 P, N = 1000, 2000
-KINDS = ["clusters 1/3/10", "linear", "factors", "power law 1/k"]
+pytestmark = pytest.mark.filterwarnings("ignore::spectrode_fast.ModelWarning")
 # The shares of the sample's excess loss that R's nlshrink removes; it is not run here.
 NLSHRINK = {(100, 300): 97.5, (200, 200): 99.2, (200, 100): 99.5}
 
@@ -28,31 +28,14 @@ def test_limit_theorem(best, report):
     )
 
 
-def problem(kind):
-    """Return a population, a sample's eigenvalues, and the call to eigh that gives them."""
-    tau = population(kind, P)
-    X = np.random.default_rng(0).standard_normal((N, P)) * np.sqrt(tau)
-    matrix = X.T @ X / N
-    return tau, np.linalg.eigvalsh(matrix), lambda: np.linalg.eigh(matrix)
-
-
 @pytest.mark.parametrize("kind", KINDS)
 def test_quest(kind, best, report):
-    tau, _, eigh = problem(kind)
+    tau, (_, eigh) = population(kind, P), problem(kind, P)
     best(lambda: sf.quest(tau, N))
     ratio, ours, theirs = in_turns(lambda: sf.quest(tau, N), eigh)
     error = abs(sf.quest(tau, N).sum() / tau.sum() - 1)
     note = f"{duration(ours)}, eigh {duration(theirs)}, error in the trace {error:.0e}"
     report(f"quest, {kind}: % of eigh", 100 * ratio, most=1.5, note=note)
-
-
-@pytest.mark.parametrize("kind", KINDS)
-def test_estimate_spectrum(kind, best, report):
-    _, sample, eigh = problem(kind)
-    best(lambda: sf.estimate_spectrum(sample, N))
-    ratio, ours, _ = in_turns(lambda: sf.estimate_spectrum(sample, N), eigh)
-    note = f"{duration(ours)}, {sf.estimate_spectrum(sample, N).iterations} steps"
-    report(f"estimate_spectrum, {kind} / eigh", ratio, most=2, note=note)
 
 
 @pytest.mark.parametrize(("p", "n"), NLSHRINK)

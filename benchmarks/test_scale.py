@@ -2,6 +2,7 @@
 
 import functools
 import os
+import shutil
 import subprocess
 import sys
 import tracemalloc
@@ -19,9 +20,9 @@ from .conftest import duration, in_turns, seconds
 RANDOM = np.random.default_rng(0)
 
 
-def solver(atoms, gamma=0.5):
-    sf.spectrode(atoms, gamma)
-    return lambda: sf.spectrode(atoms, gamma)
+def solver(atoms, gamma=0.5, rows=None):
+    sf.spectrode(atoms, gamma, row_spectrum=rows)
+    return lambda: sf.spectrode(atoms, gamma, row_spectrum=rows)
 
 
 @pytest.mark.parametrize(
@@ -46,6 +47,19 @@ def test_growth_with_atoms(best, report):
     times[100_000] = best(solver(np.linspace(1, 10, 100_000)))
     note = ", ".join(f"{j:,}: {duration(value)}" for j, value in times.items())
     report("100,000 even atoms / 10,000", times[100_000] / times[10_000], most=10, note=note)
+
+
+def test_row_spectrum(best, report):
+    def weighted(atoms, rows):
+        return solver(np.linspace(1, 10, atoms), rows=np.exp(-2 * np.arange(rows) / rows))
+
+    best(weighted(1000, 2000))
+    ratio, ours, plain = in_turns(weighted(1000, 2000), solver(np.linspace(1, 10, 1000)))
+    note = f"{duration(ours)}, {duration(plain)}"
+    report("1,000 atoms: with 2,000 weights / without", ratio, most=5, note=note)
+    ratio, many, few = in_turns(weighted(100_000, 100_000), weighted(10_000, 10_000), rounds=5)
+    note = f"{duration(many)}, {duration(few)}"
+    report("100,000 atoms and weights / 10,000", ratio, most=12, note=note)
 
 
 def test_growth_with_intervals(best, report):
@@ -101,7 +115,14 @@ def test_start_up(best, report, tmp_path):
     solve = python("-c", "import spectrode_fast as sf; sf.spectrode([1, 8], 0.5).pdf(1.0)")
     unit = seconds(python("-c", "import numba"), 3)
     times = seconds(solve, 1e-9), best(solve), seconds(python("-m", "spectrode_fast", "--help"))
+    shutil.rmtree(tmp_path)
+    fit = "import numpy, spectrode_fast as sf; sf.shrink_covariance(numpy.random.randn(60, 30))"
+    times += (seconds(python("-c", fit), 1e-9),)
+    shutil.rmtree(tmp_path)
+    fit = "import spectrode_fast as sf; sf.estimate_spectrum([1, 2, 3], 9)"
+    times += (seconds(python("-c", fit), 1e-9),)
     names = "first ever solve", "first solve, from the cache", "spectrode --help"
-    for name, value, most in zip(names, times, (40, 3, None), strict=True):
+    names += "first ever shrink_covariance", "first ever estimate_spectrum"
+    for name, value, most in zip(names, times, (40, 3, None, 60, 60), strict=True):
         note = f"{duration(value)}, N = {duration(unit)}"
         report(f"{name} / N", value / unit, most=most, note=note)

@@ -67,51 +67,33 @@ def boxcar(quick):
     ]
 
 
-def edge_errors(psd, gamma, eps, gold):
-    """Compare the support with where FPA's density is above `gold`, in the paper's way.
-
-    The grid is `spectrode_grid`, with one more step outside each edge and the middle of each gap.
-    """
-    count = len(sf.support(psd, gamma))
-    rows = sf.spectrode_grid(psd, gamma, eps)[0].reshape(count, -1)
-    gaps = np.append(rows[:, 0], 2 * rows[-1, -1]) - np.append(0, rows[:, -1])
-    step = rows[:, 1] - rows[:, 0]
-    below = rows[:, 0] - np.minimum(step, gaps[:-1] / 2)
-    above = rows[:, -1] + np.minimum(step, gaps[1:] / 2)
-    x = np.column_stack([below, rows, above]).ravel()
-    inside = quiet_fpa(psd, gamma, x, tol=gold) > gold
-    change = np.diff(np.concatenate([[0], inside, [0]]).astype(int))
-    firsts, lasts = np.flatnonzero(change == 1), np.flatnonzero(change == -1) - 1
-    if firsts.size != count:
-        return abs(firsts.size - count), np.nan, np.nan
-    ours = np.arange(count) * (rows.shape[1] + 2) + 1
-
-    def error(i, j):
-        low, high = np.minimum(i, j) - 1, np.maximum(i, j) + 1
-        return np.mean(x[np.minimum(high, x.size - 1)] - x[np.maximum(low, 0)])
-
-    return 0, error(ours, firsts), error(ours + rows.shape[1] - 1, lasts)
+def edge_errors(psd, gamma, eps):
+    """Return the grid scan's error in the number of intervals, and in the lower and upper edges."""
+    found, exact = sf.support(psd, gamma, eps=eps), sf.support(psd, gamma)
+    if len(found) != len(exact):
+        return abs(len(found) - len(exact)), np.nan, np.nan
+    return 0, *abs(found - exact).mean(axis=0)
 
 
 def support(quick):
     """Support identification on the comb model."""
     psd, (figure, axes) = sf.PSD(**COMB), panels(3)
-    places, worst, slopes = np.arange(1, 4 if quick else 7), 0, []
+    places, counts, slopes = np.arange(1, 9), [], []
     for power in range(5, 1, -1):
-        gold = 1e-5 if quick else 1e-7
-        found = np.array([edge_errors(psd, 2.0**-power, 10.0**-k, gold) for k in places]).T
+        found = np.array([edge_errors(psd, 2.0**-power, 10.0**-k) for k in places]).T
         for ax, curve in zip(axes, [found[0], digits(found[1]), digits(found[2])], strict=True):
             ax.plot(places, curve, "o-", label=f"γ = 1/{2**power}")
-        worst = max(worst, found[0].max())
-        slopes.append(digits(found[1, -1]) - digits(found[1, -2]))
+        counts.append(found[0])
+        slopes.append((digits(found[1:, -1]) - digits(found[1:, 3])) / 4)
     names = "error in the number of intervals", "digits, lower edges", "digits, upper edges"
     for ax, name in zip(axes, names, strict=True):
         ax.set(xlabel="-log10(eps)", ylabel=name)
-    axes[0].set(ylim=(-0.2, 2.2), yticks=[0, 1, 2])
+    axes[0].locator_params(axis="y", integer=True)
     axes[0].legend()
     return figure, [
-        f"largest error in the number of intervals: {worst:.0f}",
-        f"digits that the grid confirms, for each digit of eps: {np.mean(slopes):.2f}",
+        f"largest error in the number of intervals: {np.max(counts):.0f}",
+        f"at the least eps, the error in the number of intervals: {np.max(counts, axis=0)[-1]:.0f}",
+        f"digits of the edges, for each digit of eps: {np.mean(slopes):.2f}",
     ]
 
 
@@ -120,7 +102,7 @@ def density(quick):
     (figure, axes), lines = panels(2), []
     for ax, (name, (atoms, exact)) in zip(axes, PROBLEMS.items(), strict=True):
         for eps in (1e-6, 1e-4) if quick else (1e-8, 1e-6, 1e-4):
-            x, found = sf.spectrode_grid(atoms, GAMMA, eps)
+            x, found = sf.spectrode_grid(atoms, GAMMA, eps, method="paper")
             error = abs(found - exact(x, GAMMA))
             ax.plot(x, -digits(error), ".", markersize=2, label=f"eps = {eps:g}", rasterized=True)
             lines.append(f"{name}, eps = {eps:g}: mean error {error.mean():.1e}")
@@ -133,10 +115,11 @@ def timing(quick):
     """Time and accuracy beside FPA."""
     figure, lines = Figure(figsize=(8.4, 6), layout="constrained"), []
     quiet_fpa([1.0], GAMMA, 1.0, tol=0.1)
+    sf.spectrode_grid([1.0], GAMMA, 1e-2, method="paper")
     for axes, (name, (atoms, exact)) in zip(figure.subplots(2, 2), PROBLEMS.items(), strict=True):
         places, rows = np.arange(1, 4 if quick else 6 if name == "MP" else 7), []
         for eps in 10.0**-places:
-            (x, ours), our_time = timed(sf.spectrode_grid, atoms, GAMMA, eps)
+            (x, ours), our_time = timed(sf.spectrode_grid, atoms, GAMMA, eps, method="paper")
             theirs, their_time = timed(quiet_fpa, atoms, GAMMA, x, tol=eps)
             accuracy = [digits(abs(found - exact(x, GAMMA)).mean()) for found in (ours, theirs)]
             rows.append([our_time, their_time, *accuracy])

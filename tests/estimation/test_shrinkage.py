@@ -128,7 +128,16 @@ def test_loss_beside_quadratic_inverse_shrinkage(p, n):
         assert loss["ours"] <= 1.05 * loss["QIS"]
 
 
-@parametrize_with_checks([sf.NonlinearShrinkage()])
+WEIGHTS_ARE_NOT_COUNTS = {
+    "check_sample_weight_equivalence_on_dense_data": "a weight is importance: a repeated row "
+    "would claim a second independent sample, and be shrunk less"
+}
+
+
+@pytest.mark.filterwarnings("ignore::spectrode_fast.ModelWarning")
+@parametrize_with_checks(
+    [sf.NonlinearShrinkage()], expected_failed_checks=lambda _: WEIGHTS_ARE_NOT_COUNTS
+)
 def test_scikit_learn_contract(estimator, check):
     check(estimator)
 

@@ -62,3 +62,12 @@ def test_real_spectrum_against_simulation(load, n):
     ranks = np.arange(tau.size - positive.size, tau.size) + 0.5
     # Eigenvalues are rigid: each lies within a few places of its quantile.
     assert abs(esd.cdf(positive) * tau.size - ranks).max() < 4
+
+
+@pytest.mark.parametrize("gamma", [0.5, 2])
+@pytest.mark.parametrize("eps", [1e-4, 1e-6, 1e-8])
+def test_the_algorithm_of_the_paper_is_good_to_about_eps(eps, gamma):
+    edges = sf.support([1], gamma, eps=eps)[0]
+    assert abs(edges - (1 + np.array([-1, 1]) * gamma**0.5) ** 2).max() < 10 * eps
+    x, density = sf.spectrode_grid([1], gamma, eps, method="paper")
+    assert abs(density - marchenko_pastur(x, gamma)).mean() < 10 * eps

@@ -93,6 +93,8 @@ print(all([esd.cdf(100) for esd in batch] == expected for batch in batches))
         "sf.fpa([1], 0.5, np.linspace(1, 2, 1 + 999 * big), tol=1e-14 if big else 10)",
         "sf.fpa(t, 0.5, np.linspace(0, 0.1, 1 + 10**6 * big), tol=1e-12 if big else 10)",
         "sf.spectrode_many([t] * (1 + 10**5 * big), 0.5)",
+        "sf.shrink_covariance(np.broadcast_to(t[:990].reshape(99, 10), (1 + 10**5 * big, 99, 10)))",
+        "sf.estimate_spectrum(1 / np.arange(1, 9 + 300_000 * big), 600_000)",
     ],
 )
 def test_ctrl_c(job):

@@ -12,7 +12,18 @@ import numpy as np
 
 from ..basics import EPS, Complexes, Floats, Pair, gauss_rule, magnitude, times
 from ..jit import inlined, inner, kernel
-from ..sums.field import ANCHOR, DIRECT, MODE, OFFSET, Field, absolute, set_base
+from ..sums.coupled import side
+from ..sums.field import (
+    ANCHOR,
+    BASE_G,
+    DIRECT,
+    MODE,
+    OFFSET,
+    Field,
+    absolute,
+    least_point,
+    set_base,
+)
 from ..sums.silverstein import evaluate
 from ..sums.tree import HISTORY
 from .bases import base_at_edge
@@ -94,15 +105,6 @@ def _load(store: Floats, at: int) -> Pair:
 
 
 @inner
-def _least(field: Field) -> float:
-    """Return the least positive atom, or end of a uniform component."""
-    least = field.t[0] if field.t.size > 0 else math.inf
-    for i in range(field.boxes.shape[0]):
-        least = min(least, field.boxes[i, 0] if field.boxes[i, 0] > 0 else field.boxes[i, 1])
-    return least
-
-
-@inner
 def _begin_half(field: Field, rows: Field | None, edges: Floats, half: int, cursor: Floats) -> None:
     """Point the cursor at an edge, with a first guess at the length of its panel."""
     other = half ^ 1
@@ -117,9 +119,9 @@ def _begin_half(field: Field, rows: Field | None, edges: Floats, half: int, curs
     if curvature == 0:
         # A uniform component reaches 0 and the density has a logarithm there, which no series
         # resolves. The first panel is made so short that this does not show.
-        scale = _least(field)
+        scale = least_point(field)
         if rows is not None:
-            scale *= _least(rows)
+            scale *= least_point(rows)
         trial = math.sqrt(min(scale, width)) * max(1e-8 * min(abs(field.excess), 1.0), 1e-25)
     else:
         # Singularities lie about 1/curvature away, at the edge across the gap, and at 0.
@@ -166,9 +168,9 @@ def _extrapolate(history: Floats, j: int, length: float) -> Pair:
 
 
 @inlined
-def _followed(root: Root, guess: Pair, start: Pair, distance: float, k: int) -> bool:
-    """Say whether unknown k was predicted to within a small part of its step."""
-    rounding = EPS * (magnitude(start[k]) + distance * magnitude(root[1][k]))
+def _followed(root: Root, guess: Pair, start: Pair, distance: float, k: int, base: float) -> bool:
+    """Say whether unknown k was predicted to within a small part of its step, or to rounding."""
+    rounding = EPS * (abs(base) + magnitude(start[k]) + distance * magnitude(root[1][k]))
     allowed = 0.02 * magnitude(root[0][k] - start[k]) + 1e3 * rounding
     return magnitude(root[0][k] - guess[k]) < allowed
 
@@ -198,27 +200,31 @@ def _sample(
     the noise in q. Unless told to `insist`, give up at a step that RK4 could not follow: the panel
     is then too long anyway.
     """
-    side, length, history = panel[SIDE], panel[LENGTH], field.scratch[HISTORY]
+    sign, length, history = panel[SIDE], panel[LENGTH], field.scratch[HISTORY]
     s, point, rate = cursor[_NODE], _load(cursor, _STATE), _load(cursor, _STATE + 4)
     cautious = cursor[CAUTIOUS] != 0 and not insist
     noise = steepness = 0.0
     j, extrapolate = 0, False
     while j < ORDER:
         ahead = panel[START] + length * NODES[j]
-        speeds = complex(side * (s + ahead), 0.0), complex(2.0 * side * ahead, 0.0)
-        x = panel[EDGE] + side * ahead * ahead
-        target = complex(x if field.state[MODE] == DIRECT else side * ahead * ahead, 0.0)
+        speeds = complex(sign * (s + ahead), 0.0), complex(2.0 * sign * ahead, 0.0)
+        x = panel[EDGE] + sign * ahead * ahead
+        from_zero = rows is None and field.state[MODE] == DIRECT
+        target = complex(x if from_zero else sign * ahead * ahead, 0.0)
         if extrapolate:
             guess = _extrapolate(history, j, length)
         else:
             guess = rk4_step(field, rows, point, rate, speeds, ahead - s)
         root = project(field, rows, guess, target, reach)
         if j >= _STARTERS and not insist:
-            followed = _followed(root, guess, point, ahead * ahead, 0)
             if rows is None:
+                followed = _followed(root, guess, point, ahead * ahead, 0, 0.0)
                 followed |= magnitude(root[0][0] - guess[0]) < 1e3 * root[3]
             else:
-                followed &= _followed(root, guess, point, ahead * ahead, 1)
+                # Where one unknown skims a uniform component, the other's slope is only this good.
+                u, y = absolute(field, 0j).real, absolute(rows, 0j).real
+                followed = _followed(root, guess, point, ahead * ahead, 0, u)
+                followed &= _followed(root, guess, point, ahead * ahead, 1, y)
             if not (root[4] and followed):
                 if not extrapolate:
                     return j, noise
@@ -314,6 +320,18 @@ def _leave_edge(field: Field, cursor: Floats, edge: float) -> None:
         cursor[_STATE] = u.real
 
 
+@inner
+def _leave_base(field: Field, rows: Field, cursor: Floats) -> None:
+    """Sum g itself on the side that is far out, once g is a small difference from the edge's."""
+    point = _load(cursor, _STATE)
+    columns, other = side(field, point[0]), side(rows, point[1])
+    second = magnitude(other.phi) < magnitude(columns.phi)
+    far, seen = (rows, other) if second else (field, columns)
+    if magnitude(seen.g) < 0.1 * abs(far.state[BASE_G]) and far.state[MODE] != DIRECT:
+        set_base(far, 0.0, 0.0, 0.0, DIRECT)
+        cursor[_STATE + 2 * second] = seen.u.real
+
+
 @kernel
 def march(
     field: Field,
@@ -338,7 +356,9 @@ def march(
             _begin_half(field, rows, edges, half, cursor)
             # The density goes as s, except at 0: as 1/s when gamma = 1, or else as a constant.
             power = 3.0 if edges[half, X] > 0 else 1.0 if field.excess == 0 else 2.0
-        elif rows is None and field.depth > 0 and field.boxes.size == 0 and roots.size == 0:
+        elif rows is not None:
+            _leave_base(field, rows, cursor)
+        elif field.depth > 0 and field.boxes.size == 0 and roots.size == 0:
             _leave_edge(field, cursor, edges[half, X])
         panel = panels[count]
         panel[EDGE], panel[SIDE] = edges[half, X], -1.0 if half & 1 else 1.0

@@ -8,6 +8,7 @@ Each side is a `Field`, with gamma = 1 for the rows, and is summed as the popula
 side whose g is the better conditioned *leads*: z is computed from its g.
 """
 
+import math
 from typing import NamedTuple
 
 from ..basics import EPS, Pair, magnitude, quotient, reciprocal, times
@@ -23,8 +24,11 @@ from .field import (
     OFFSET,
     Field,
     absolute,
+    least_point,
 )
 from .silverstein import power_sums
+
+_SKIM = 1e-7
 
 
 class Side(NamedTuple):
@@ -54,8 +58,7 @@ class Step(NamedTuple):
 
 
 @inner
-def side(field: Field, delta: complex) -> Side:
-    """Sum one side at `delta` from its base."""
+def _summed(field: Field, delta: complex) -> Side:
     state, u = field.state, absolute(field, delta)
     first, second, third, size = power_sums(field, delta)
     if state[MODE] == DIRECT:
@@ -71,6 +74,19 @@ def side(field: Field, delta: complex) -> Side:
     noise = EPS * magnitude(share) * (abs(start) + size)
     g, phi = state[BASE_G] + change, state[BASE_PHI] - drop
     return Side(u, g, rise, bow, phi, change, moved, rest, noise)
+
+
+@inner
+def side(field: Field, delta: complex) -> Side:
+    """Sum one side at `delta` from its base."""
+    at, x = _summed(field, delta), delta.real
+    # Just over a uniform component that starts at 0, the slope is smaller than its own rounding.
+    # Nothing there is singular but 0, so the slope a little higher up serves.
+    skims = field.boxes.size > 0 and abs(delta.imag) < _SKIM * x and at.u.real == x
+    if not (skims and 2 * x < least_point(field)):
+        return at
+    up = _summed(field, complex(x, math.copysign(_SKIM * x, delta.imag)))
+    return Side(at.u, at.g, up.rise, up.bow, up.phi, at.change, at.moved, at.rest, at.noise)
 
 
 @inner
@@ -97,7 +113,9 @@ def coupled_step(field: Field, rows: Field, point: Pair, target: complex, settle
     swap = field.state[BASE_PHI] < rows.state[BASE_PHI]
     lead, other, state = side(rows, point[1]), side(field, point[0]), field.state
     apart = other.change - lead.change
-    if state[BASE_X] < 0:  # both bases are 0, where the two values of g differ
+    if state[MODE] == DIRECT or rows.state[MODE] == DIRECT:
+        apart, swap = other.g - lead.g, other.noise < lead.noise
+    elif state[BASE_X] < 0:  # both bases are 0, where the two values of g differ
         apart += field.excess
     if swap:
         lead, other, state, apart = other, lead, rows.state, -apart

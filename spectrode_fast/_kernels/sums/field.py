@@ -5,6 +5,7 @@ of a uniform component or zero; ``anchor + offset`` is the *base*, usually a roo
 apart, the three resolve an interval however narrow it is beside its distance from zero.
 """
 
+import math
 from typing import NamedTuple
 
 from ..basics import Floats
@@ -73,3 +74,12 @@ def set_base(field: Field, anchor: float, offset: float, slope: float, mode: flo
 def absolute(field: Field, delta: complex) -> complex:
     """Return the point that lies `delta` from the base."""
     return complex(field.state[ANCHOR] + (field.state[OFFSET] + delta.real), delta.imag)
+
+
+@inner
+def least_point(field: Field) -> float:
+    """Return the least positive atom, or end of a uniform component."""
+    least = field.t[0] if field.t.size > 0 else math.inf
+    for i in range(field.boxes.shape[0]):
+        least = min(least, field.boxes[i, 0] if field.boxes[i, 0] > 0 else field.boxes[i, 1])
+    return least

@@ -1,0 +1,44 @@
+"""Weighted and correlated rows, and the other losses."""
+
+import numpy as np
+import pytest
+
+import spectrode_fast as sf
+
+from .conftest import duration, in_turns
+from .rivals import draw
+from .weighted import LOSSES, excess, over_oracle
+
+ROWS = {
+    "weights exp(-2 age/n)": (200, 400, {"decay": 2}, 2),
+    "weights exp(-6 age/n)": (200, 800, {"decay": 6}, 3),
+    "AR(0.5), given": (200, 600, {"rho": 0.5}, 3),
+    "AR(0.5), estimated": (200, 600, {"rho": 0.5, "estimate": True}, 4),
+    "AR(0.8), given": (100, 600, {"rho": 0.8}, 8),
+}
+
+
+@pytest.mark.parametrize("name", ROWS)
+def test_excess(name, benchmark, report):
+    p, n, rows, most = ROWS[name]
+    ours, guess = 100 * benchmark.pedantic(excess, (p, n, 40), rows)
+    report(f"{name}, p = {p}, n = {n}: excess, %", ours, most=most, note=f"the guess {guess:.1f}")
+
+
+@pytest.mark.parametrize(("p", "n"), [(100, 300), (200, 100)])
+@pytest.mark.parametrize("loss", LOSSES)
+def test_each_loss(loss, p, n, benchmark, report):
+    ratio = benchmark.pedantic(over_oracle, (loss, p, n, 40))
+    report(f"{loss} loss, p = {p}, n = {n} / its oracle's", ratio, most=1.04)
+
+
+@pytest.mark.parametrize("p", [32, 200, 1000])
+def test_cost_of_weights(p, best, report):
+    X, weights = draw("clusters 1/3/10", p, 2 * p), np.exp(np.linspace(-2, 0, 2 * p))
+    best(lambda: sf.shrink_covariance(X, sample_weight=weights))
+    ratio, ours, _ = in_turns(
+        lambda: sf.shrink_covariance(X, sample_weight=weights),
+        lambda: sf.shrink_covariance(X),
+        rounds=5,
+    )
+    report(f"a weighted fit, p = {p:,} / unweighted", ratio, most=4, note=duration(ours))
