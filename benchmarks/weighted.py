@@ -63,6 +63,9 @@ def over_oracle(loss, p, n, trials):
     for seed in range(trials):
         X = draw("clusters 1/3/10", p, n, seed)
         vectors = np.linalg.eigh(np.cov(X.T))[1]
-        estimates = sf.shrink_covariance(X, loss=loss), vectors * best(vectors**2, tau) @ vectors.T
+        cosines, null = vectors**2, max(p - n + 1, 0)
+        if null:  # no basis of the null space is singled out by the data
+            cosines[:, :null] = cosines[:, :null].mean(axis=1, keepdims=True)
+        estimates = sf.shrink_covariance(X, loss=loss), vectors * best(cosines, tau) @ vectors.T
         total += [measure(each, np.diag(tau)) for each in estimates]
     return total[0] / total[1]

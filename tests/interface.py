@@ -5,22 +5,30 @@ import inspect
 import spectrode_fast as sf
 from spectrode_fast._cli.arguments import parse
 
+PUBLIC = sorted(sf._HOMES)
+
 
 def parameters(function):
     found = inspect.signature(function).parameters.values()
     return [[each.name, each.kind.name, repr(each.default)] for each in found]
 
 
+def own_members(kind):
+    """List the public members that this package defines, in a class or in its bases."""
+    bases = [base for base in kind.__mro__ if base.__module__.startswith("spectrode_fast")]
+    return sorted({key for base in bases for key in vars(base) if not key.startswith("_")})
+
+
 def describe():
     signatures, members, fields = {}, {}, {}
-    for name in [*sf.__all__, "NonlinearShrinkage"]:
+    for name in PUBLIC:
         value = getattr(sf, name)
         if not inspect.isclass(value):
             signatures[name] = parameters(value)
         elif issubclass(value, tuple):
             fields[name] = list(value._fields)
         else:
-            members[name] = sorted(key for key in vars(value) if not key.startswith("_"))
+            members[name] = own_members(value)
             for key in [*members[name], "__init__"]:
                 method = getattr(value, key)
                 if inspect.isfunction(method) or inspect.ismethod(method):

@@ -14,9 +14,9 @@ import pytest
 import spectrode_fast as sf
 
 from .common import ROOT, run_python
+from .interface import PUBLIC, own_members
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-PUBLIC = [*sf.__all__, "NonlinearShrinkage"]
 RESULTS = {"FPAResult", "SignificanceResult", "SpectrumFit"}
 
 
@@ -32,7 +32,7 @@ def passes(text, name, names):
 def test_docstring(name):
     value = getattr(sf, name)
     assert ">>>" in value.__doc__ or name in RESULTS
-    members = [getattr(value, key) for key in vars(value)] if inspect.isclass(value) else []
+    members = [getattr(value, key) for key in own_members(value)] if inspect.isclass(value) else []
     for each in [value, *filter(inspect.isroutine, members)]:
         assert passes(inspect.getdoc(each) or "", name, {"sf": sf, "np": np})
     assert f"`{name}" in (ROOT / "docs" / "api.md").read_text(encoding="utf-8")

@@ -24,7 +24,7 @@ class Moments(NamedTuple):
 
     lengths: Floats  # over their mean
     shares: Floats | None  # the rows' weights, which sum to 1
-    count: float  # of independent rows that these are worth
+    worth: float  # as a number of independent rows
     square: float  # tr Sigma^2 / (tr Sigma)^2, estimated
 
 
@@ -64,9 +64,9 @@ def tail_excess(seen: Moments, kappa: float, extra: float, fourth: Callable[[], 
 def lag_one(rows: NDArray[Any], total: float, seen: Moments, centred: bool) -> float:
     """Return the correlation of neighbouring rows, or 0 unless it is decisive."""
     product = np.vdot(rows[1:], rows[:-1]) if rows.flags.c_contiguous else _lagged(rows)
-    rho = float(product.real) / total + centred / seen.count
-    decisive = abs(rho) > _DECISIVE * math.sqrt(seen.square / seen.count)
-    return rho if decisive and seen.count >= _FEWEST_ROWS else 0.0
+    rho = float(product.real) / total + centred / seen.worth
+    decisive = abs(rho) > _DECISIVE * math.sqrt(seen.square / seen.worth)
+    return rho if decisive and seen.worth >= _FEWEST_ROWS else 0.0
 
 
 def _lagged(rows: NDArray[Any]) -> Any:
@@ -94,12 +94,12 @@ def _excess_beside_factors(
     rows: NDArray[Any], lengths: Floats, values: Floats, vectors: NDArray[Any], seen: Moments
 ) -> float:
     """Look for heavy tails again without the strongest factors, which can hide them."""
-    k = min(_MOST_FACTORS, values.size // 4, int(seen.count) // 20)
+    k = min(_MOST_FACTORS, values.size // 4, int(seen.worth) // 20)
     if k == 0 or values[:-k].sum() < 1e-9 * values[-1]:
         return 0.0
     rest = values[:-k] / values[:-k].sum()
     lengths = lengths - squared_lengths(rows @ vectors[:, -k:].conj())
-    seen = moments(lengths, seen.shares, seen.count, rest @ rest)
+    seen = moments(lengths, seen.shares, seen.worth, rest @ rest)
     kappa = 1 if rows.dtype.kind == "c" else 2
     return tail_excess(seen, kappa, 0.0, lambda: (rest**4).sum() / (rest @ rest) ** 2)
 
@@ -122,7 +122,7 @@ def diagnose(
     seen = moments(lengths, shares, count, square)
     if checks[0]:
         kappa = 1 if rows.dtype.kind == "c" else 2
-        excess = tail_excess(seen, kappa, 0.0, lambda: squares @ squares / square**2)
+        excess = tail_excess(seen, kappa, 0.0, lambda: float(squares @ squares) / square**2)
         if excess < _MATERIAL and squares[-1] > 0.3 * square and square > 0.05:
             excess = _excess_beside_factors(rows, lengths, values, vectors, seen)
         if excess > _MATERIAL:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels.basics import Floats, Ints
+from .._kernels.basics import Floats, Ints, gauss_rule
 from .._kernels.fit import descent, levels
 from .._kernels.fit.groups import group
 from .._kernels.fit.levels import Model
@@ -24,7 +24,12 @@ _FINENESS = 1.0  # the span of a group, in units of sqrt(k/n)
 _WIDEST = 0.2  # and its span in any case; the variance within a group is lost
 _LEAST_GROUPS = 32
 _LARGEST_N = 1e18  # from here on, the distance from u to an atom is lost to rounding
-_GAUSS_PAIR = np.array([1, -1]) / math.sqrt(12)
+_UNRESOLVED = 0.28  # of the mean on the null space, at p = 2 n
+_TINY = 6  # eigenvalues; no parabola follows bins as wide as theirs
+# Rules for the mean over a bin: offsets from its middle, and weights.
+_MIDDLE, _GAUSS_PAIR = (np.zeros(1), np.ones(1)), (np.array([1, -1]) / 12**0.5, np.full(2, 0.5))
+_ANGLES, _SHARES = gauss_rule(8)  # a cosine crowds these at the edges, where x is not smooth
+_FINE = np.cos(np.pi * _ANGLES) / 2, _SHARES * np.sin(np.pi * _ANGLES) * np.pi / 2
 _NO_ROWS = np.empty((levels.ATOM_ROWS, 0))
 _NO_VALUES = np.empty((0, 0))
 
@@ -123,28 +128,57 @@ def _ungrouped(values: Floats, counts: Ints) -> Floats:
     return np.sort(values.repeat(counts) + slopes.repeat(counts) * places)
 
 
-def _shrunk(model: Model, known: Floats, p: int, loss: str, report: Callable[[], object]) -> Floats:
-    """Return, for each sample eigenvector, the means that Frobenius loss and `loss` need."""
-    t, counts = model.columns[levels.NOW], model.columns[levels.COUNT]
-    values, rank = np.array([t, *(f(t) for f in LOSSES[loss].means)]), int(min(p, model.n))
-    nodes, middles = known, np.arange(rank - 0.5, 0, -1)
-    if rank <= _FEW:  # the bins are so wide that their middles would cost 1% of the loss
-        nodes = known.repeat(2, axis=0)
-        nodes[:, levels.LEVEL] = (middles[:, None] + _GAUSS_PAIR).ravel()
-    elif len(known) < rank:
+def _bin_means(
+    model: Model, known: Floats, values: Floats, rank: int, report: Callable[[], object]
+) -> Floats:
+    """Return rows for the bins: the mean of each of `values` under its eigenvector, then of x."""
+    middles = np.arange(rank - 0.5, 0, -1)
+    # With few bins, their middles would cost 1% of the loss.
+    offsets, shares = _FINE if rank <= _TINY else _GAUSS_PAIR if rank <= _FEW else _MIDDLE
+    if len(known) == rank:
+        nodes = known.repeat(offsets.size, axis=0)
+        nodes[:, levels.LEVEL] = (middles[:, None] + offsets).ravel()
+    else:
         nodes = _new_nodes(middles)
         for column in range(levels.U, levels.X):
             nodes[:, column] = np.interp(
                 -nodes[:, levels.LEVEL], -known[:, levels.LEVEL], known[:, column]
             )
-    means = _locate(model, nodes, 1e-3, values, report)
-    means[np.isnan(nodes[:, levels.X])] = np.nan
-    if rank <= _FEW:
-        means = (means[::2] + means[1::2]) / 2
-    if p == rank:
-        return means
-    weights = counts / (t + levels.null_root(model.columns, model.n))
-    return np.vstack([np.tile(values @ weights / weights.sum(), (p - rank, 1)), means])
+    means = np.column_stack([_locate(model, nodes, 1e-3, values, report), nodes[:, levels.X]])
+    return shares @ means.reshape(rank, shares.size, -1)
+
+
+def _shrunk(model: Model, known: Floats, p: int, loss: str, report: Callable[[], object]) -> Floats:
+    """Return, for each sample eigenvector, the means that Frobenius loss and `loss` need."""
+    t, counts = model.columns[levels.NOW], model.columns[levels.COUNT]
+    rank, spread, floor = int(min(p, model.n)), counts, 0.0
+    if p > rank:
+        spread = counts / (t + levels.null_root(model.columns, model.n))
+        # The sample cannot tell values far below the null space's mean from 0, and a few that
+        # were fitted there by chance would make up all of <1/t>.
+        share = _UNRESOLVED * min((3 - 3 * rank / p) ** 0.5, 1.0, (2 * rank / p) ** 0.25)
+        floor = share * (t @ spread) / spread.sum()
+    values = np.array([t, *(f(np.maximum(t, floor)) for f in LOSSES[loss].means)])
+    means = _bin_means(model, known, values, rank, report)
+    means = means[:, :-1] + 0 * means[:, -1:]  # NaN where a node was lost
+    return np.vstack([np.tile(values @ spread / spread.sum(), (p - rank, 1)), means])
+
+
+def _descend(model: Model, work: descent.Descent, report: Callable[[], object]) -> None:
+    while work.state[descent.STATUS] == descent.RUNNING:
+        descent.descend(model, work, _visits(model))
+        report()
+
+
+def _correct_parabolas(model: Model, work: descent.Descent, report: Callable[[], object]) -> None:
+    """Descend again, with the sample moved by the error of the parabolas at the first fit."""
+    nodes, target = work.nodes, work.target
+    _locate(model, nodes, 1e-3, _NO_VALUES, report)
+    rough = descent.expected(nodes[:, levels.X], nodes[:, levels.BEND], target[descent.SPAN])
+    target[descent.SAMPLE] *= rough / _bin_means(model, nodes, _NO_VALUES, len(nodes), report)[:, 0]
+    work.track[: descent.BEST] = work.track[descent.BEST]
+    work.records[:], work.state[descent.STATUS] = np.inf, descent.RUNNING
+    _descend(model, work, report)
 
 
 def fit(
@@ -189,9 +223,9 @@ def fit(
         min(0.3 / math.sqrt(rank), 0.05),
         float(max_iter),
     )
-    while state[descent.STATUS] == descent.RUNNING:
-        descent.descend(model, work, _visits(model))
-        tell()
+    _descend(model, work, tell)
+    if 1 < rank <= _TINY and state[descent.STATUS] == descent.CONVERGED:
+        _correct_parabolas(model, work, tell)
 
     tau, trace = _ungrouped(model.columns[levels.NOW, : start.size], counts), sample.sum()
     if start.size < p <= _SPREAD_OUT:

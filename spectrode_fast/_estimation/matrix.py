@@ -76,7 +76,7 @@ def shrink_given(S: Any, n: Any, loss: str, row_spectrum: Any) -> Shrinkage:
     n, rows = checks.positive_number("n", n), as_rows(row_spectrum)
     if n < 1:
         raise ValueError(f"n must be at least 1, got {n}: it counts samples")
-    varying = matrix.any(axis=0)
+    varying = np.asarray(matrix.any(axis=0))
     sample, vectors = np.zeros(1), np.empty((0, 0))
     if varying.any():
         sample, vectors = _spectrum(matrix[np.ix_(varying, varying)], eps, positive_rows(n, rows))

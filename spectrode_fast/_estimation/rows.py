@@ -66,7 +66,7 @@ def _dense(lag_bytes: bytes, weight_bytes: bytes, centred: bool) -> Floats:
 
 
 def _correlated(lags: Floats, weights: Floats, centred: bool) -> Floats:
-    count, span = np.count_nonzero(weights), weights.size
+    count, span = int(np.count_nonzero(weights)), weights.size
 
     def density(values: Floats) -> Floats:
         return 1 + 2 * np.fft.rfft(np.append(0.0, values), 2 * span).real[:span]

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -143,5 +143,5 @@ def fpa(
     with np.errstate(all="ignore"):
         v = -1 / u
         density = (v + (1 - gamma) / where).imag / (gamma * math.pi)
-    columns = v, density, steps, converged
+    columns: tuple[NDArray[Any], ...] = v, density, steps, converged
     return FPAResult(*(column.reshape(given.shape) for column in columns))

@@ -35,7 +35,7 @@ def test_an_error_or_a_warning_names_its_matrix():
     with pytest.warns(sf.ModelWarning, match="matrix 5 of the stack, and 1 more"):
         sf.shrink_covariance(stack)
     stack[[61, 70], 2, 1] = np.nan
-    with pytest.raises(ValueError, match="matrix 61 of the stack: .*row 2, column 1"):
+    with pytest.raises(ValueError, match=r"matrix 61 of the stack: .*row 2, column 1"):
         sf.shrink_covariance(stack, workers=4)
 
 

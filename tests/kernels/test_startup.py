@@ -55,7 +55,7 @@ def test_an_unoptimised_run_has_a_cache_of_its_own(tmp_path):
 
 
 def test_without_the_internals_that_serve_the_cache():
-    script = "import numba.core.caching as c; del c.FunctionCache\n" + FPA
+    script = "import numba.core.ccallback, numba.core.caching as c; del c.FunctionCache\n" + FPA
     assert run_python("-c", script) == "compiled\n" + DONE
 
 

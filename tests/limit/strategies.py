@@ -10,7 +10,7 @@ def decades(low, high):
     return st.floats(low, high).map(lambda power: 10.0**power)
 
 
-gammas = decades(-6, 4) | st.just(1.0) | st.floats(0.99, 1.01)
+gammas = decades(-6, 4) | st.sampled_from([1.0, 1 - 2**-53, 1 + 1e-12]) | st.floats(0.99, 1.01)
 atoms = st.lists(st.tuples(decades(-6, 6), decades(-3, 0)), min_size=1, max_size=12)
 boxes = st.lists(st.tuples(decades(-6, 6), decades(-9, 2), decades(-3, 0)), max_size=2)
 atomic = atoms.map(lambda pairs: sf.PSD(*zip(*pairs, strict=True)))

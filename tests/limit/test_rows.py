@@ -46,6 +46,9 @@ KINDS = {
     "rows from zero": (0.4, TWO, {"uniforms": [(0, 2)]}),
     "rows from zero, wide": (3, TWO, {"uniforms": [(0, 2)]}),
     "both from zero": (0.5, {"uniforms": [(0, 1)]}, {"uniforms": [(0, 2)]}),
+    "u infinite at an edge": (1, {"atoms": [1]}, {"atoms": [1e-9, 1]}),
+    "y infinite at an edge": (0.5, {"atoms": [1e-7, 1]}, {"atoms": [0, 1]}),
+    "a faint bridge": (1, {"atoms": [1, 1e4], "uniforms": [(0, 1e6)]}, {"uniforms": [(0, 2)]}),
     "small gamma": (1e-6, THREE, TWO),
 }
 

@@ -107,7 +107,7 @@ def _load(store: Floats, at: int) -> Pair:
 @inner
 def _begin_half(field: Field, rows: Field | None, edges: Floats, half: int, cursor: Floats) -> None:
     """Point the cursor at an edge, with a first guess at the length of its panel."""
-    other = half ^ 1
+    point, other = base_at_edge(field, rows, edges[half]), half ^ 1
     width = abs(edges[other, X] - edges[half, X])
     if rows is None and width < 0.01 * edges[half, X]:
         # The difference of the rounded edges would lose the digits that they share.
@@ -138,7 +138,7 @@ def _begin_half(field: Field, rows: Field | None, edges: Floats, half: int, curs
     if rows is not None:
         rates = complex(0.0, edges[half, RATE]), complex(0.0, edges[half, RATE + 1])
     cursor[_NODE] = 0.0
-    _save(cursor, _STATE, (0j, 0j), rates)
+    _save(cursor, _STATE, point, rates)
 
 
 @inner
@@ -190,6 +190,14 @@ def _density(field: Field, rows: Field | None, root: Root, x: float) -> tuple[fl
     return scale * height, scale * (noise + EPS * height)
 
 
+@inlined
+def _at_pole(field: Field, rows: Field | None, panel: Floats) -> bool:
+    """Say whether a panel starts at an edge where one unknown is nearly infinite."""
+    if rows is None:
+        return False
+    return panel[START] == 0 and (field.state[MODE] == DIRECT or rows.state[MODE] == DIRECT)
+
+
 @inner
 def _sample(
     field: Field, rows: Field | None, cursor: Floats, panel: Floats, reach: float, insist: bool
@@ -202,6 +210,7 @@ def _sample(
     """
     sign, length, history = panel[SIDE], panel[LENGTH], field.scratch[HISTORY]
     s, point, rate = cursor[_NODE], _load(cursor, _STATE), _load(cursor, _STATE + 4)
+    insist |= _at_pole(field, rows, panel)  # no step can follow an unknown down from there
     cautious = cursor[CAUTIOUS] != 0 and not insist
     noise = steepness = 0.0
     j, extrapolate = 0, False
@@ -295,6 +304,8 @@ def _next_panel(
             tail, least = _fit(panel, field.scratch[0])
             # Integrating T_n divides it by about n.
             panel[ERROR] = 0.25 * tail
+            if _at_pole(field, rows, panel):  # that noise is at the first node, which has no mass
+                panel[ERROR] = 0.25 * max(tail - 8.0 * noise, 0.01 * tail)
             excess = tail / max(tol * least, 8.0 * noise)
             change = min(max(0.9 * excess ** (-1.0 / 12), 0.2), 3.0) if excess > 0 else 3.0
             if insist or not excess > 1:
@@ -311,23 +322,26 @@ def _next_panel(
 
 
 @inner
-def _leave_edge(field: Field, cursor: Floats, edge: float) -> None:
+def _leave_edge(field: Field, cursor: Floats, edge: float, sign: float) -> None:
     """Measure from 0, once the edge is far behind. Clusters near its root can then be merged."""
     u = absolute(field, _load(cursor, _STATE)[0])
     behind = u.imag > 0.1 * abs(u.real) and cursor[_REACHED] ** 2 > 0.25 * edge
-    if behind and field.state[MODE] != DIRECT:
+    cancels = edge + sign * cursor[_REACHED] ** 2 < 0.02 * magnitude(u)  # in z, near gamma = 1
+    if behind and not cancels and field.state[MODE] != DIRECT:
         set_base(field, 0.0, 0.0, 1.0, DIRECT)
         cursor[_STATE] = u.real
 
 
 @inner
 def _leave_base(field: Field, rows: Field, cursor: Floats) -> None:
-    """Sum g itself on the side that is far out, once g is a small difference from the edge's."""
+    """Sum g itself on the side that is far out, once g or that unknown is lost beside its base."""
     point = _load(cursor, _STATE)
     columns, other = side(field, point[0]), side(rows, point[1])
     second = magnitude(other.phi) < magnitude(columns.phi)
     far, seen = (rows, other) if second else (field, columns)
-    if magnitude(seen.g) < 0.1 * abs(far.state[BASE_G]) and far.state[MODE] != DIRECT:
+    lost = magnitude(seen.g) < 0.1 * abs(far.state[BASE_G])
+    lost |= magnitude(seen.u) < 0.01 * abs(absolute(far, 0j).real)
+    if lost and far.state[MODE] != DIRECT:
         set_base(far, 0.0, 0.0, 0.0, DIRECT)
         cursor[_STATE + 2 * second] = seen.u.real
 
@@ -352,14 +366,13 @@ def march(
         flat = edges[half, CURVATURE] == 0
         power = 1.0
         if first:
-            base_at_edge(field, rows, edges[half])
             _begin_half(field, rows, edges, half, cursor)
             # The density goes as s, except at 0: as 1/s when gamma = 1, or else as a constant.
             power = 3.0 if edges[half, X] > 0 else 1.0 if field.excess == 0 else 2.0
         elif rows is not None:
             _leave_base(field, rows, cursor)
         elif field.depth > 0 and field.boxes.size == 0 and roots.size == 0:
-            _leave_edge(field, cursor, edges[half, X])
+            _leave_edge(field, cursor, edges[half, X], -1.0 if half & 1 else 1.0)
         panel = panels[count]
         panel[EDGE], panel[SIDE] = edges[half, X], -1.0 if half & 1 else 1.0
         panel[HALF], panel[POWER] = half, power

@@ -82,7 +82,8 @@ def _finish(edge: Floats) -> None:
     u, y, g = edge[ROOT_ANCHOR] + edge[ROOT_OFFSET], edge[ROW_ANCHOR] + edge[ROW_OFFSET], edge[G]
     # x kappa = u y g^2 slope / (2 rise rise), and u / rise = du/dg.
     speed = 1.0 / (abs(g) * math.sqrt(0.5 * abs(edge[_SLOPE]) * edge[RATE]) * edge[RATE + 1] ** 0.5)
-    edge[CURVATURE] = (0.5 * speed * (abs(edge[_SLOPE]) + 2.0 / max(abs(g), edge[PHI]))) ** 2
+    scale = max(abs(g), max(edge[PHI], edge[PHI + 1]))
+    edge[CURVATURE] = (0.5 * speed * (abs(edge[_SLOPE]) + 2.0 / scale)) ** 2
     edge[X] = -(u * g) * y
     edge[RATE] *= speed
     edge[RATE + 1] *= speed

@@ -61,7 +61,10 @@ def solve_points(
         if bases[n] != current:
             current, point = bases[n], (NOWHERE, NOWHERE)
             base = _use_base(field, rows, edges, current)
-        point = _solve(field, rows, point, z[n] - base)[0] if z[n] != base else (0j, 0j)
+        if z[n] != base:
+            point = _solve(field, rows, point, z[n] - base)[0]
+        else:
+            point = base_at_edge(field, rows, edges[current]) if current >= 0 else (0j, 0j)
         out[n, 0] = absolute(field, point[0])
         if rows is not None:
             out[n, 1] = absolute(rows, point[1])
