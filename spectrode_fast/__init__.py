@@ -11,11 +11,13 @@ if _typing.TYPE_CHECKING:
     from ._components.spikes import spike_overlap as spike_overlap
     from ._components.spikes import spike_threshold as spike_threshold
     from ._estimation.estimator import NonlinearShrinkage as NonlinearShrinkage
+    from ._estimation.estimator import RobustShrinkage as RobustShrinkage
     from ._estimation.inverse import SpectrumFit as SpectrumFit
     from ._estimation.inverse import estimate_spectrum as estimate_spectrum
     from ._estimation.matrix import shrink_matrix as shrink_matrix
     from ._estimation.quest import quest as quest
     from ._estimation.quest import quest_jacobian as quest_jacobian
+    from ._estimation.robust.fit import robust_covariance as robust_covariance
     from ._estimation.shrinkage import shrink_covariance as shrink_covariance
     from ._inference.contours import contour_integral as contour_integral
     from ._inference.hypotheses import SignificanceResult as SignificanceResult
@@ -44,6 +46,7 @@ _HOMES = {
     "ModelWarning": "_input.checks",
     "NonlinearShrinkage": "_estimation.estimator",
     "PSD": "_limit.psd",
+    "RobustShrinkage": "_estimation.estimator",
     "SignificanceResult": "_inference.hypotheses",
     "SpectrumFit": "_estimation.inverse",
     "contour_integral": "_inference.contours",
@@ -55,6 +58,7 @@ _HOMES = {
     "lss_test": "_inference.hypotheses",
     "quest": "_estimation.quest",
     "quest_jacobian": "_estimation.quest",
+    "robust_covariance": "_estimation.robust.fit",
     "shrink_covariance": "_estimation.shrinkage",
     "shrink_matrix": "_estimation.matrix",
     "spectrode": "_limit.solve",
@@ -86,6 +90,7 @@ __all__ = [
     "lss_test",
     "quest",
     "quest_jacobian",
+    "robust_covariance",
     "shrink_covariance",
     "shrink_matrix",
     "spectrode",

@@ -72,6 +72,11 @@ class Shrinkage(NamedTuple):
         return {name: np.concatenate([zeros, values[:count]]) for name, values in lists.items()}
 
 
+def symmetry_notes(rows: NDArray[Any]) -> list[Warning]:
+    """Return a warning if data look like a covariance matrix."""
+    return [ModelWarning(_SYMMETRIC)] if data.is_symmetric(rows) else []
+
+
 def _sample_size(
     rows: NDArray[Any], n: int, rank: int, options: Options, notes: list[Warning]
 ) -> int:
@@ -117,7 +122,7 @@ def shrink(X: Any, sample_weight: Any, options: Options, report: Report = None) 
     """Check the data, decompose it and fit its spectrum."""
     loss = checks.choice("loss", options.loss, LOSSES)
     rows, eps = data.data_matrix(X, allow_complex=True), data.column_precision(X)
-    notes: list[Warning] = [ModelWarning(_SYMMETRIC)] if data.is_symmetric(rows) else []
+    notes = symmetry_notes(rows)
     weights, shares = row_weights(len(rows), sample_weight, options.halflife), None
     if weights is not None:
         rows, kept = rows if weights.all() else rows[weights > 0], weights[weights > 0]

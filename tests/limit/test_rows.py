@@ -46,8 +46,6 @@ KINDS = {
     "rows from zero": (0.4, TWO, {"uniforms": [(0, 2)]}),
     "rows from zero, wide": (3, TWO, {"uniforms": [(0, 2)]}),
     "both from zero": (0.5, {"uniforms": [(0, 1)]}, {"uniforms": [(0, 2)]}),
-    "u infinite at an edge": (1, {"atoms": [1]}, {"atoms": [1e-9, 1]}),
-    "y infinite at an edge": (0.5, {"atoms": [1e-7, 1]}, {"atoms": [0, 1]}),
     "a faint bridge": (1, {"atoms": [1, 1e4], "uniforms": [(0, 1e6)]}, {"uniforms": [(0, 2)]}),
     "small gamma": (1e-6, THREE, TWO),
 }
@@ -69,6 +67,18 @@ def test_hard_kind(kind):
     assert abs(esd.cdf(x) - cdf).max() <= esd.error_estimate <= 1e-10
     z = np.array([x[1], -1e-9 * x[0], 2 * high[-1], high[-1] * (0.5 - 2j)])
     assert_allclose(esd.stieltjes(z), [oracle.stieltjes(point) for point in z], rtol=1e-9)
+
+
+@pytest.mark.parametrize("small", [1e-2, 1e-3, 2e-5, 1e-9, 1e-16, 1e-30])
+def test_an_edge_where_one_unknown_is_nearly_infinite(small):
+    # Swapping the spectra makes each of these the solve for equal weights.
+    plain = sf.spectrode([small, 1], 1)
+    x = np.append(plain.ppf([0.01, 0.3, 0.49, 0.7]), plain.intervals[0, 1] * (1 - 1e-5))
+    swapped = sf.spectrode([plain.mean()], 1, row_spectrum=[small, 1])
+    for esd in swapped, sf.spectrode([small, 1], 0.5, row_spectrum=[0, 1]):
+        assert_allclose(esd.intervals, plain.intervals, rtol=1e-10)
+        assert_allclose(esd.pdf(x), plain.pdf(x), rtol=1e-8)
+        assert_allclose(esd.stieltjes(x), plain.stieltjes(x), rtol=1e-9)
 
 
 @pytest.mark.parametrize("p", [10, 500, 4000])

@@ -1,0 +1,1 @@
+"""One estimator for real data: heavy tails, outliers, mixed units, stale columns and gaps."""
