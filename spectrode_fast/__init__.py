@@ -6,6 +6,13 @@ import typing as _typing
 __version__ = "1.0.0"
 
 if _typing.TYPE_CHECKING:
+    from ._components.counting import Components as Components
+    from ._components.counting import count_components as count_components
+    from ._components.counting import denoise as denoise
+    from ._components.largest import largest_eigenvalue as largest_eigenvalue
+    from ._components.largest import tracy_widom as tracy_widom
+    from ._components.optimal import OptimalLSS as OptimalLSS
+    from ._components.optimal import optimal_lss as optimal_lss
     from ._components.spikes import spike_estimate as spike_estimate
     from ._components.spikes import spike_location as spike_location
     from ._components.spikes import spike_overlap as spike_overlap
@@ -20,12 +27,13 @@ if _typing.TYPE_CHECKING:
     from ._estimation.robust.fit import robust_covariance as robust_covariance
     from ._estimation.shrinkage import shrink_covariance as shrink_covariance
     from ._inference.contours import contour_integral as contour_integral
-    from ._inference.hypotheses import SignificanceResult as SignificanceResult
     from ._inference.hypotheses import identity_test as identity_test
+    from ._inference.hypotheses import independence_test as independence_test
     from ._inference.hypotheses import lss_test as lss_test
     from ._inference.hypotheses import sphericity_test as sphericity_test
     from ._inference.lss import lss_cov as lss_cov
     from ._inference.lss import lss_mean as lss_mean
+    from ._inference.samples import SignificanceResult as SignificanceResult
     from ._input.checks import AccuracyWarning as AccuracyWarning
     from ._input.checks import ModelWarning as ModelWarning
     from ._limit.esd import ESD as ESD
@@ -41,21 +49,28 @@ if _typing.TYPE_CHECKING:
 # wait for Numba.
 _HOMES = {
     "AccuracyWarning": "_input.checks",
+    "Components": "_components.counting",
     "ESD": "_limit.esd",
     "FPAResult": "_limit.fpa",
     "ModelWarning": "_input.checks",
     "NonlinearShrinkage": "_estimation.estimator",
+    "OptimalLSS": "_components.optimal",
     "PSD": "_limit.psd",
     "RobustShrinkage": "_estimation.estimator",
-    "SignificanceResult": "_inference.hypotheses",
+    "SignificanceResult": "_inference.samples",
     "SpectrumFit": "_estimation.inverse",
     "contour_integral": "_inference.contours",
+    "count_components": "_components.counting",
+    "denoise": "_components.counting",
     "estimate_spectrum": "_estimation.inverse",
     "fpa": "_limit.fpa",
     "identity_test": "_inference.hypotheses",
+    "independence_test": "_inference.hypotheses",
+    "largest_eigenvalue": "_components.largest",
     "lss_cov": "_inference.lss",
     "lss_mean": "_inference.lss",
     "lss_test": "_inference.hypotheses",
+    "optimal_lss": "_components.optimal",
     "quest": "_estimation.quest",
     "quest_jacobian": "_estimation.quest",
     "robust_covariance": "_estimation.robust.fit",
@@ -70,24 +85,33 @@ _HOMES = {
     "spike_overlap": "_components.spikes",
     "spike_threshold": "_components.spikes",
     "support": "_limit.solve",
+    "tracy_widom": "_components.largest",
 }
+_NAMED_BY_PICKLES = {"_restore": "_input.checks", "_TracyWidom": "_components.largest"}
 # Spelt out for type checkers. A star import must work without scikit-learn, so the estimator
 # classes are left out.
 __all__ = [
     "ESD",
     "PSD",
     "AccuracyWarning",
+    "Components",
     "FPAResult",
     "ModelWarning",
+    "OptimalLSS",
     "SignificanceResult",
     "SpectrumFit",
     "contour_integral",
+    "count_components",
+    "denoise",
     "estimate_spectrum",
     "fpa",
     "identity_test",
+    "independence_test",
+    "largest_eigenvalue",
     "lss_cov",
     "lss_mean",
     "lss_test",
+    "optimal_lss",
     "quest",
     "quest_jacobian",
     "robust_covariance",
@@ -102,12 +126,13 @@ __all__ = [
     "spike_overlap",
     "spike_threshold",
     "support",
+    "tracy_widom",
 ]
 
 if not _typing.TYPE_CHECKING:  # or a type checker would accept any name
 
     def __getattr__(name: str) -> _typing.Any:
-        home = "_input.checks" if name == "_restore" else _HOMES.get(name)
+        home = _HOMES.get(name) or _NAMED_BY_PICKLES.get(name)
         if home is None:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         value = getattr(_importlib.import_module(f".{home}", __name__), name)

@@ -62,8 +62,10 @@ class RobustCovariance(_BaseCovariance):
             halflife=self.halflife,
             loss=self.loss,
         ).fit(X, sample_weight=sample_weight)
-        vars(self).pop("feature_names_in_", None)
-        vars(self).update({name: value for name, value in vars(model).items() if name[-1] == "_"})
+        self.__dict__.pop("feature_names_in_", None)
+        self.__dict__.update(
+            {name: value for name, value in vars(model).items() if name[-1] == "_"}
+        )
         del self.precision_
         self._set_covariance(model.covariance_)
         return self
@@ -73,4 +75,4 @@ class RobustCovariance(_BaseCovariance):
 
     def __setstate__(self, state: dict[str, _Any]) -> None:
         _checks.stored_version(state, "RobustCovariance", _STATE_VERSION)
-        vars(self).update(state["attributes"])
+        self.__dict__.update(state["attributes"])

@@ -1,5 +1,6 @@
 """The `spectrode` command. Nothing heavy is imported until the arguments have been read."""
 
+import argparse
 import importlib
 import os
 import sys
@@ -7,11 +8,20 @@ import warnings
 from collections.abc import Sequence
 
 from .arguments import parse
+from .terminal import progress, say
 
 
-def say(message: object) -> None:
-    """Tell the user something, on standard error."""
-    print(f"spectrode: {message}", file=sys.stderr, flush=True)
+def _run(options: argparse.Namespace) -> None:
+    from .._kernels.jit import on_compile
+    from .wording import in_flags
+
+    command = importlib.import_module(f".{options.command}", __name__)
+    notice = "compiling, which takes some seconds; later runs use a cache where one can be kept"
+    with warnings.catch_warnings(), on_compile(lambda: say(notice)):
+        warnings.showwarning = lambda message, *_, **__: say(
+            f"warning: {in_flags(message, options)}"
+        )
+        command.run(options)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -20,13 +30,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # for labels that the terminal lacks
     try:
-        from .._kernels.jit import on_compile
-
-        command = importlib.import_module(f".{options.command}", __name__)
-        notice = "compiling, which takes some seconds; later runs use a cache where one can be kept"
-        with warnings.catch_warnings(), on_compile(lambda: say(notice)):
-            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
-            command.run(options)
+        if getattr(sys.stdout, "closed", True):
+            raise ValueError("standard output is closed: to discard it, send it to /dev/null")
+        with progress():
+            _run(options)
         sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

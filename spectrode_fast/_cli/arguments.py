@@ -1,7 +1,9 @@
 """The commands and their options."""
 
 import argparse
+import sys
 from collections.abc import Sequence
+from typing import Any
 
 from .. import __version__
 
@@ -36,6 +38,13 @@ def _add_shared(parser: argparse.ArgumentParser, output: str, plot: str) -> None
         metavar="LIST",
         help="the columns to use, by name or by number from 1: 'height,weight' or '2-5,7'",
     )
+    repeated: dict[str, Any] = {"action": "append", "default": []}
+    table.add_argument("--exclude", metavar="LIST", help="the columns to leave out", **repeated)
+    table.add_argument(
+        "--na", metavar="VALUE", help="a number or word that marks a missing value", **repeated
+    )
+    table.add_argument("--drop-lines", metavar="LIST", help="the lines to leave out: '2,40-42'")
+    table.add_argument("--table", metavar="NAME", help="the sheet, array or archived file to read")
 
 
 def _add_esd(parser: argparse.ArgumentParser) -> None:
@@ -58,6 +67,11 @@ def _add_esd(parser: argparse.ArgumentParser) -> None:
         metavar=("A", "B", "WEIGHT"),
         help="add a component spread over [A, B]; may be repeated",
     )
+    parser.add_argument(
+        "--row-spectrum",
+        metavar="FILE",
+        help="the rows' weights, or the eigenvalues of their autocorrelation",
+    )
     parser.add_argument("--tol", type=float, default=1e-10, help="for the CDF (default: 1e-10)")
     parser.add_argument(
         "--points", type=int, default=200, help="for each interval, in --output (default: 200)"
@@ -65,15 +79,79 @@ def _add_esd(parser: argparse.ArgumentParser) -> None:
     _add_shared(parser, "x, density and CDF", "the density")
 
 
-def _add_fit(parser: argparse.ArgumentParser) -> None:
+def _add_data(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file", metavar="DATA", help="a table whose rows are samples; - for standard input"
     )
-    parser.add_argument("--assume-centered", action="store_true", help="the mean is known to be 0")
+    for flag, text in [
+        ("--assume-centered", "the mean is known to be 0"),
+        ("--prices", "the rows are prices, oldest first: use their returns"),
+        ("--transpose", "the rows are features, and the columns samples"),
+        ("--as-is", "take all numbers as data, even if they look like dates, totals or codes"),
+    ]:
+        parser.add_argument(flag, action="store_true", help=text)
+
+
+def _add_fit(parser: argparse.ArgumentParser) -> None:
+    _add_data(parser)
+    parser.add_argument(
+        "--robust", action="store_true", help="allow heavy tails, mixed units and missing values"
+    )
+    parser.add_argument("--halflife", type=float, metavar="ROWS", help="weight recent rows more")
+    parser.add_argument(
+        "--loss",
+        choices=["frobenius", "stein", "symmetric_stein", "log"],
+        default="frobenius",
+        help="what the estimate is best for (default: frobenius)",
+    )
+    parser.add_argument(
+        "--matrix", action="store_true", help="DATA is a covariance or correlation matrix"
+    )
+    parser.add_argument(
+        "--samples", type=int, metavar="N", help="the number of rows behind --matrix"
+    )
     parser.add_argument(
         "--ddof", type=int, metavar="K", help="degrees of freedom lost (default: 1)"
     )
-    _add_shared(parser, "the cleaned covariance", "the fit and the shrinkage curve")
+    _add_shared(parser, "the cleaned covariance", "the fit and the shrinkage")
+
+
+def _add_components(parser: argparse.ArgumentParser) -> None:
+    _add_data(parser)
+    parser.add_argument(
+        "--noise",
+        choices=["unequal", "white", "correlated"],
+        default="unequal",
+        help="unequal variances (the default), one variance, or any covariance without spikes",
+    )
+    parser.add_argument(
+        "--alpha", type=float, default=0.05, help="the tests' level (default: 0.05)"
+    )
+    parser.add_argument("--max-rank", type=int, metavar="K", help="the most components to count")
+    _add_shared(parser, "the denoised table", "the scree plot")
+
+
+def _conflict(options: argparse.Namespace) -> str | None:
+    if options.matrix != (options.samples is not None):
+        return "--matrix and --samples N go together"
+    if options.matrix and options.samples < 2:
+        return "--samples must be at least 2"
+    if options.matrix and (options.robust or options.prices or options.halflife is not None):
+        return "--robust, --prices and --halflife need the rows, which --matrix does not have"
+    if options.matrix and (options.exclude or options.drop_missing):
+        return "--matrix takes a whole matrix: remove a variable with --columns and --drop-lines"
+    return "--robust takes no --ddof" if options.robust and options.ddof is not None else None
+
+
+def _joined(words: Sequence[str]) -> list[str]:
+    """Tie --na to its value, or argparse would take one such as -1e30 for a flag."""
+    joined: list[str] = []
+    for word in words:
+        if joined[-1:] == ["--na"]:
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
@@ -81,7 +159,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     # Abbreviations are off: an option added later would make one ambiguous, and break a script.
     parser = argparse.ArgumentParser(
         prog="spectrode",
-        description="Limit spectra of sample covariance matrices, and covariance cleaning.",
+        description="Limit spectra, covariance cleaning, and the number of principal components.",
         epilog="Example: spectrode esd 1 2 3 4 --gamma 0.5",
         allow_abbrev=False,
     )
@@ -90,6 +168,14 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     for name, add, text in [
         ("esd", _add_esd, "compute the limit spectrum of a population spectrum"),
         ("fit", _add_fit, "estimate the population spectrum of data, and clean its covariance"),
+        (
+            "components",
+            _add_components,
+            "count the principal components that stand above the noise",
+        ),
     ]:
         add(commands.add_parser(name, help=text, description=text, allow_abbrev=False))
-    return parser.parse_args(argv)
+    options = parser.parse_args(_joined(sys.argv[1:] if argv is None else argv))
+    if options.command == "fit" and (problem := _conflict(options)):
+        commands.choices["fit"].error(problem)
+    return options

@@ -3,6 +3,7 @@
 import argparse
 import json
 import re
+from typing import Any
 
 import numpy as np
 
@@ -11,15 +12,24 @@ from .._input.checks import Floats
 from .._limit.esd import ESD
 from .._limit.psd import PSD
 from .._limit.solve import spectrode
-from . import files, say
-from .reader import Table, read_table
+from . import files
+from .arguments import parse
+from .reader import Table, complete, read_table
+from .terminal import say, stage
 
 _WEIGHT = re.compile(r"(?i)^w$|weight|count|multiplicit|mass|prob|freq")
 _VALUE = re.compile(r"(?i)^t$|eigen|value|lambda|atom|tau")
 _MOST_SHOWN = 40
 
 
-def _columns(table: Table) -> tuple[Floats, Floats | None]:
+def _may_be_an_index(first: Floats, second: Floats) -> bool:
+    """Values that count from 0 or 1, unless the second column reads well as shares or counts."""
+    counts = first.size > 1 and first[0] in (0, 1) and (np.diff(first) == 1).all()
+    weighs = abs(second.sum() - 1) < 1e-6 or (first[0] == 1 and not (second % 1).any())
+    return bool(counts and not weighs)
+
+
+def _columns(table: Table, chosen: bool) -> tuple[Floats, Floats | None]:
     """Return the eigenvalues of a table, and their weights."""
     rows, width = table.values.shape
     named = [bool(_WEIGHT.search(label)) for label in table.labels]
@@ -37,10 +47,38 @@ def _columns(table: Table) -> tuple[Floats, Floats | None]:
             f"{table.place(0, 1)}: {table.labels[1]!r} does not look like the name of weights: "
             "choose the eigenvalues with --columns, or name that column 'weight'"
         )
+    if not (any(named) or chosen or _VALUE.search(table.labels[0])) and _may_be_an_index(
+        *table.values.T
+    ):
+        raise ValueError(
+            f"{table.place(0, 0)}: this column may be an index, or eigenvalues with their weights "
+            f"beside them: give --columns {table.columns[1] + 1}, or for weights --columns "
+            f"{table.columns[0] + 1},{table.columns[1] + 1}"
+        )
     say(
         f"reading {table.labels[value]!r} as eigenvalues and {table.labels[1 - value]!r} as weights"
     )
     return table.values[:, value], table.values[:, 1 - value]
+
+
+def _read_spectrum(path: str, options: argparse.Namespace) -> tuple[Floats, Floats | None]:
+    stage("reading")
+    table = complete(read_table(path, options, say), options.drop_missing, say)
+    values, weights = _columns(table, bool(options.columns))
+    try:
+        PSD(values, weights)
+    except ValueError as error:
+        row, column = np.unravel_index(np.argmin(table.values), table.values.shape)
+        raise ValueError(f"{table.place(int(row), int(column))}: {error}") from None
+    return values, weights
+
+
+def _row_spectrum(options: argparse.Namespace) -> PSD | None:
+    if options.row_spectrum is None:
+        return None
+    # The flags for reading belong to --file, if there is one.
+    flags = options if options.file is None else parse(["esd", "--gamma", "1"])
+    return PSD(*_read_spectrum(options.row_spectrum, flags))
 
 
 def _population(options: argparse.Namespace) -> tuple[Floats, Floats | None]:
@@ -48,13 +86,7 @@ def _population(options: argparse.Namespace) -> tuple[Floats, Floats | None]:
     if options.file is not None:
         if values.size:
             raise ValueError("give the eigenvalues as arguments or in --file, not both")
-        table = read_table(options.file, options, say)
-        values, weights = _columns(table)
-        try:
-            PSD(values, weights)
-        except ValueError as error:
-            row, column = np.unravel_index(np.argmin(table.values), table.values.shape)
-            raise ValueError(f"{table.place(int(row), int(column))}: {error}") from None
+        values, weights = _read_spectrum(options.file, options)
     elif not (values.size or options.uniform):
         raise ValueError("give some eigenvalues, --file or --uniform")
     if options.weights is not None:
@@ -75,18 +107,22 @@ def _gamma(options: argparse.Namespace, values: Floats, weights: Floats | None) 
     return float(p / checks.positive_number("--samples", options.samples))
 
 
-def _report(esd: ESD, as_json: bool) -> str:
-    figures = {
+def _figures(esd: ESD) -> dict[str, float]:
+    return {
         "mass_at_zero": esd.mass_at_zero,
         "mean": esd.mean(),
         "median": esd.median(),
         "mode": esd.mode(),
     }
-    if as_json:
-        support = {"intervals": esd.intervals.tolist(), "masses": esd.masses.tolist()}
-        return json.dumps(
-            {"gamma": esd.gamma, **support, **figures, "error_estimate": esd.error_estimate}
-        )
+
+
+def describe(esd: ESD) -> dict[str, Any]:
+    """Return an ESD's part of the JSON."""
+    support = {"intervals": esd.intervals.tolist(), "masses": esd.masses.tolist()}
+    return {"gamma": esd.gamma, **support, **_figures(esd), "error_estimate": esd.error_estimate}
+
+
+def _report(esd: ESD) -> str:
     count = len(esd.masses)
     lines = [f"{'gamma':<14}{esd.gamma:.10g}", f"{'intervals':<14}{count}"]
     rows = [
@@ -96,7 +132,7 @@ def _report(esd: ESD, as_json: bool) -> str:
     if count > _MOST_SHOWN:
         half = _MOST_SHOWN // 2
         rows[half:-half] = [f"  ... {count - _MOST_SHOWN} more, which --json lists"]
-    rest = [f"{key.replace('_', ' '):<14}{value:.10g}" for key, value in figures.items()]
+    rest = [f"{key.replace('_', ' '):<14}{value:.10g}" for key, value in _figures(esd).items()]
     return "\n".join(lines + rows + rest)
 
 
@@ -106,15 +142,16 @@ def run(options: argparse.Namespace) -> None:
     values, weights = _population(options)
     boxes = np.reshape(options.uniform, (-1, 3))
     psd = PSD(values, weights, uniforms=boxes[:, :2], uniform_weights=boxes[:, 2])
-    esd = spectrode(psd, _gamma(options, values, weights), tol=options.tol)
+    gamma, rows = _gamma(options, values, weights), _row_spectrum(options)
+    stage("solving")
+    esd = spectrode(psd, gamma, tol=options.tol, row_spectrum=rows)
+    stage("writing")
     contents = {}
     if options.output is not None:
         x, density = esd.grid(options.points)
         table, labels = np.column_stack([x, density, esd.cdf(x)]), ["x", "density", "cdf"]
-        contents[options.output] = files.table_bytes(options.output, table, labels, square=False)
+        contents[options.output] = files.table_bytes(options.output, table, labels)
     if options.plot is not None:
         picture = files.picture_bytes(options.plot, lambda figure: esd.plot(figure.subplots()))
         contents[options.plot] = picture
-    files.write_all(contents)
-    if options.output != "-":
-        print(_report(esd, options.json))
+    files.deliver(options, contents, json.dumps(describe(esd)) if options.json else _report(esd))

@@ -6,6 +6,7 @@ import csv
 import gzip
 import io
 import os
+import re
 import shutil
 import sys
 import uuid
@@ -15,8 +16,11 @@ from typing import Any
 
 import numpy as np
 
-from .._input import checks
+from .._input import checks, limits
 from .._input.checks import Floats
+from .terminal import say, stage
+
+_ENDINGS = "", ".csv", ".tsv", ".txt", ".npy"
 
 
 def _new_figure() -> Any:
@@ -30,26 +34,27 @@ def _picture_format(name: str) -> str:
 
 def check_destinations(options: argparse.Namespace) -> None:
     """Refuse, before any work is done, to write where that would fail or do harm."""
-    source = None
-    with contextlib.suppress(OSError, ValueError):
-        if options.file is not None:
-            source = os.fstat(sys.stdin.fileno()) if options.file == "-" else os.stat(options.file)
-    taken = set()
+    sources, taken = [], set()
+    for given in filter(None, [options.file, getattr(options, "row_spectrum", None)]):
+        with contextlib.suppress(OSError, ValueError, AttributeError):
+            sources.append(os.fstat(sys.stdin.fileno()) if given == "-" else os.stat(given))
     for flag, name in ("--output", options.output), ("--plot", options.plot):
         if name is None or (flag, name) == ("--output", "-"):
             continue
         path = Path(name).resolve()
         if path.is_dir() or not path.parent.is_dir():
             raise ValueError(f"{flag} {name} must be a file in a folder that exists")
-        if source and path.is_file() and os.path.samestat(source, path.stat()):
+        if path.is_file() and any(os.path.samestat(source, path.stat()) for source in sources):
             raise ValueError(f"{flag} {name} would overwrite the input")
         if path in taken:
             raise ValueError("--output and --plot name the same file")
         taken.add(path)
     if options.output == "-" and options.json:
         raise ValueError("--json and --output - cannot share standard output")
-    if options.output and Path(options.output).suffix.lower() in (".xlsx", ".xls", ".npz", ".mat"):
-        raise ValueError(f"--output writes .csv, .tsv, .npy or .gz files, not {options.output}")
+    if options.output and Path(options.output.lower().removesuffix(".gz")).suffix not in _ENDINGS:
+        raise ValueError(
+            f"--output writes .csv, .tsv, .txt or .npy, plain or with .gz, not {options.output}"
+        )
     if options.plot == "-":
         raise ValueError("--plot needs the name of a file")
     if options.plot is not None:
@@ -63,39 +68,70 @@ def _as_text(label: str) -> str:
     return f"'{label}" if label.lstrip().startswith(("=", "+", "-", "@")) else label
 
 
-def table_bytes(name: str, values: Floats, labels: Sequence[str], *, square: bool) -> bytes:
-    """Return a table in the format that its file name asks for. A `square` one has row labels."""
+def require_room(name: str | None, cells: int) -> None:
+    """Refuse, before the work is done, to write a table that cannot be held."""
+    if name is not None:
+        size = cells * (24.0 if ".npy" in name.lower() else 60.0)
+        remedy = "leave it out, or write .npy, or give --transpose if the rows are features"
+        limits.require_memory(size, f"--output {name}, of {cells:,} numbers,", remedy)
+
+
+def table_bytes(
+    name: str, values: Floats, labels: Sequence[str], row_labels: Any = None, corner: str = ""
+) -> bytes:
+    """Return a table in the format that its file name asks for."""
     name = name.lower()
     if name.endswith(".gz"):
-        return gzip.compress(table_bytes(name[:-3], values, labels, square=square), mtime=0)
+        return gzip.compress(table_bytes(name[:-3], values, labels, row_labels, corner), mtime=0)
     if name.endswith(".npy"):
         buffer = io.BytesIO()
         np.save(buffer, values)
         return buffer.getvalue()
-    text, labels = io.StringIO(), [_as_text(label) for label in labels]
+    text, labelled = io.StringIO(), row_labels is not None
     writer = csv.writer(text, delimiter="\t" if name.endswith(".tsv") else ",", lineterminator="\n")
-    writer.writerow(["", *labels] if square else labels)
+    writer.writerow(map(_as_text, [corner, *labels] if labelled else labels))
     for i, row in enumerate(values):
-        writer.writerow([labels[i], *row.tolist()] if square else row.tolist())
+        writer.writerow([_as_text(row_labels[i]), *row.tolist()] if labelled else row.tolist())
     # Excel reads UTF-8 only after a byte-order mark.
-    return text.getvalue().encode("utf-8" if "".join(labels).isascii() else "utf-8-sig")
+    content = text.getvalue()
+    return content.encode("utf-8" if content.isascii() else "utf-8-sig")
 
 
 def picture_bytes(name: str, draw: Callable[[Any], object]) -> bytes:
     """Return the picture that `draw` makes on a new figure."""
     figure, buffer = _new_figure(), io.BytesIO()
     draw(figure)
-    figure.savefig(buffer, format=_picture_format(name), dpi=150)
+    try:
+        figure.savefig(buffer, format=_picture_format(name), dpi=150)
+    except Exception as error:  # a format may need a program, as .pgf needs TeX
+        raise ValueError(f"--plot {name} could not be made: {error}. Try .png or .pdf") from None
     return buffer.getvalue()
 
 
-def write_all(contents: dict[str, bytes]) -> None:
+def _descriptor(name: str) -> int | None:
+    """Return the open descriptor that a name such as /dev/stdout stands for.
+
+    Opening that name anew, or replacing its file, would undo the shell's ``>>``.
+    """
+    if found := re.fullmatch(r"/(?:dev|proc/self)/fd/(\d+)", name):
+        return int(found[1])
+    for number in 1, 2:
+        with contextlib.suppress(OSError):
+            if os.path.samestat(os.stat(name), os.fstat(number)):
+                return number
+    return None
+
+
+def _write_all(contents: dict[str, bytes]) -> None:
     """Write each file beside its place, and only then move them all into it."""
     staged: dict[str, tuple[Path, Path]] = {}
     try:
         for name, content in contents.items():
             if name == "-":
                 sys.stdout.buffer.write(content)
+            elif (number := _descriptor(name)) is not None:
+                with open(number, "wb", closefd=False) as stream:
+                    stream.write(content)
             elif os.path.exists(name) and not os.path.isfile(name):  # a pipe or a device
                 Path(name).write_bytes(content)
             else:
@@ -118,3 +154,15 @@ def write_all(contents: dict[str, bytes]) -> None:
         for draft, _ in staged.values():
             with contextlib.suppress(OSError):
                 draft.unlink()
+
+
+def deliver(
+    options: argparse.Namespace, contents: dict[str, bytes], report: str, hints: Sequence[str] = ()
+) -> None:
+    """Write the files and print the report. Hints that nobody would read there go out as notes."""
+    stage("")
+    _write_all(contents)
+    for hint in hints if options.json or options.output == "-" else ():
+        say(hint)
+    if options.output != "-":
+        print(report)

@@ -2,133 +2,140 @@
 
 import argparse
 import json
-import sys
 import textwrap
-import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._estimation.shrinkage import Options, Shrinkage, shrink
-from .._inference.hypotheses import SignificanceResult, sphericity_test
+from .._estimation.rows import row_atoms
 from .._input import checks
+from .._input.checks import Floats
+from .._limit.psd import PSD
 from .._limit.solve import spectrode
-from .._plots.density import is_wide
-from . import files, say
-from .reader import Table, read_table
+from .._plots.shrinkage import plot_ratio
+from . import estimates, files, wording
+from .estimates import Estimate
+from .hints import find_hints
+from .reader import Table, complete, read_table
+from .samples import read_samples
+from .terminal import say, stage
 
-_PATIENCE = 0.5  # seconds before progress is shown
 _QUANTILES = {"min": 0, "25%": 0.25, "median": 0.5, "75%": 0.75, "max": 1}
 _MOST_SHOWN = 60
 
 
-class _Progress:
-    """Count the steps of a long fit on a terminal. How many there will be is not known."""
-
-    def __init__(self) -> None:
-        self._start, self._steps, self._shown = time.monotonic(), 0, False
-
-    def step(self, _: int) -> None:
-        self._steps += 1
-        elapsed = time.monotonic() - self._start
-        if elapsed >= _PATIENCE and sys.stderr.isatty():
-            self._shown = True
-            print(f"\rfitting: step {self._steps}, {elapsed:.0f} s", end="", file=sys.stderr)
-            sys.stderr.flush()
-
-    def close(self) -> None:
-        if self._shown:
-            print(file=sys.stderr)
+def _condition(values: Floats) -> float | None:
+    return float(values.max() / values.min()) if values.min() > 0 else None
 
 
-def _sphericity(table: Table, options: argparse.Namespace) -> SignificanceResult | None:
-    try:
-        return sphericity_test(
-            table.values, assume_centered=options.assume_centered, ddof=options.ddof
+def _json(table: Table, found: Estimate, hints: list[str]) -> str:
+    report: dict[str, Any] = {"n": found.samples, "p": len(table.names), "columns": table.labels}
+    report |= {key: values.tolist() for key, values in found.spectra.items()}
+    report |= {"converged": found.converged, "iterations": found.iterations}
+    report["sphericity"] = found.test._asdict() if found.test else None
+    report["components"] = found.count._asdict() if found.count else None
+    report["condition"] = {key: _condition(found.spectra[key]) for key in ("sample", "shrunk")}
+    return json.dumps(report | {"hints": hints}, allow_nan=False)
+
+
+def _findings(found: Estimate) -> list[str]:
+    lines = []
+    if found.count and found.count.rank:
+        rank, share, doubtful = found.count
+        lines.append(
+            f"{wording.standing(rank)} above the noise, with "
+            f"{share:.0%} of the variance (each column counting alike)."
+            + " The spectrum has no clear gap, so that count is rough."
+            * doubtful
         )
-    except ValueError as error:
-        say(f"no sphericity test: {error}")
-        return None
+    elif found.count:
+        lines.append("0 components stand above the noise: the columns look uncorrelated.")
+    before, after = (_condition(found.spectra[key]) for key in ("sample", "shrunk"))
+    lines.append(
+        "The condition number (largest over least eigenvalue) is "
+        f"{f'{before:.3g}' if before else 'infinite'} before cleaning, and "
+        f"{f'{after:.3g}' if after else 'infinite'} after."
+    )
+    return lines
 
 
-def _json(table: Table, result: Shrinkage, test: SignificanceResult | None) -> str:
-    n, p = table.values.shape
-    report = {"n": n, "p": p, "columns": table.labels}
-    report |= {key: values.tolist() for key, values in result.spectra().items()}
-    report |= {"converged": result.fit.converged, "iterations": result.fit.iterations}
-    return json.dumps(report | {"sphericity": test._asdict() if test else None})
-
-
-def _summary(table: Table, result: Shrinkage, test: SignificanceResult | None) -> str:
-    n, p = table.values.shape
+def _summary(table: Table, found: Estimate, hints: list[str]) -> str:
+    p = len(table.names)
     labels = [label if label.isprintable() else repr(label) for label in table.labels]
     if p > _MOST_SHOWN:
         labels[_MOST_SHOWN - 5 : -5] = [f"... ({p - _MOST_SHOWN} more, which --json lists)"]
     lines = [
-        f"n = {n} samples, p = {p} features",
+        f"n = {found.samples} samples, p = {p} features",
         textwrap.fill(f"columns: {', '.join(labels)}", 100, subsequent_indent="  "),
+        "",
+        *(wording.paragraph(line) for line in _findings(found) + hints),
         "",
         f"{'eigenvalues':<12}" + "".join(f"{name:>12}" for name in [*_QUANTILES, "mean"]),
     ]
-    for name, values in result.spectra().items():
+    for name, values in found.spectra.items():
         figures = [*np.quantile(values, list(_QUANTILES.values())), values.mean()]
         lines.append(f"{name:<12}" + "".join(f"{figure:>12.5g}" for figure in figures))
-    if test:
-        chance = f"= {test.pvalue:.3g}" if test.pvalue > 1e-15 else "< 1e-15"
-        lines += ["", f"sphericity test: statistic {test.statistic:.4g}, p-value {chance}"]
+    if found.test:
+        chance = wording.chance(found.test.pvalue)
+        line = f"sphericity test: statistic {found.test.statistic:.4g}, p-value "
+        line += chance if "<" in chance else f"= {chance}"
+        lines += ["", line + " (these data break its assumptions)" * (not found.test_holds)]
     return "\n".join(lines)
 
 
-def _draw(figure: Any, table: Table, result: Shrinkage) -> None:
+def _draw(figure: Any, table: Table, found: Estimate, scaled: bool) -> None:
     figure.set_size_inches(10, 4.2)
-    n, p = table.values.shape
-    figure.suptitle(f"{Path(table.name).name}: n = {n}, p = {p}", parse_math=False)
-    left, right = figure.subplots(1, 2)
-    sample, shrunk = result.sample, result.fit.shrunk
-    esd = spectrode(result.fit.population, sample.size / result.n)
-    esd.plot(left, sample=sample)
-    positive = sample > 0
-    right.plot(sample[positive], sample[positive], "--", color="0.6", label="no shrinkage")
-    right.plot(sample[positive], shrunk[positive], ".-", markersize=4, label="shrunk")
-    if not positive.all() and shrunk[0] > 0:
-        right.axhline(shrunk[0], linestyle=":", color="C1", label="shrunk, for the zeros")
-    if is_wide(esd):
-        right.set(xscale="log", yscale="log")
-    right.set(xlabel="sample eigenvalue", ylabel="shrunk eigenvalue")
-    right.legend(frameon=False)
+    title = f"{Path(table.name).name}: n = {found.samples}, p = {len(table.names)}"
+    figure.suptitle(title + ", columns on a common scale" * scaled, parse_math=False)
+    (left, right), drawn = figure.subplots(1, 2), found.drawn
+    if drawn.sample.any():
+        rows = row_atoms(drawn.rows, drawn.n, drawn.sample.size)
+        law = PSD(*rows) if rows else None
+        esd = spectrode(
+            drawn.fit.population, drawn.sample.size / drawn.n, tol=1e-6, row_spectrum=law
+        )
+        esd.plot(left, sample=drawn.sample)
+        plot_ratio(drawn.sample, drawn.fit.shrunk, right)
+
+
+def _read(options: argparse.Namespace) -> Table:
+    if not options.matrix:
+        return read_samples(options, gaps=options.robust, remedy=", and --robust fills the gaps")
+    stage("reading")
+    return complete(read_table(options.file, options, say), False, say)
 
 
 def run(options: argparse.Namespace) -> None:
     """Carry out the command."""
     files.check_destinations(options)
-    table = read_table(options.file, options, say)
-    first = table.values[:, 0]
-    if first.size > 5 and (np.diff(first) == 1).all():
-        say(f"column {table.labels[0]!r} counts the rows; --columns can leave it out")
-    progress = _Progress()
-    try:
-        result = shrink(
-            table.values, None, Options(options.assume_centered, options.ddof), progress.step
-        )
-    except ValueError as error:
-        raise ValueError(str(error).replace("X ", f"{table.name} ", 1)) from None
-    finally:
-        progress.close()
-    checks.warn(result.notes)
-    constant = [
-        repr(label) for label, on in zip(table.labels, result.varying, strict=True) if not on
-    ]
-    if constant:
-        say(f"constant, and so of zero variance: {', '.join(constant)}")
-    test = _sphericity(table, options)
+    table = _read(options)
+    files.require_room(options.output, len(table.names) ** 2)
+    stage("fitting")
+    way = (
+        estimates.matrix
+        if options.matrix
+        else estimates.robust
+        if options.robust
+        else estimates.plain
+    )
+    with wording.errors_in_flags(options):
+        found = way(table, options)
+    heavy = [note for note in found.notes if "heavy-tailed" in str(note)]
+    hints = {} if options.matrix else find_hints(table, options, bool(heavy))
+    covered = heavy + [n for n in found.notes if "--prices" in hints and "autocorrelated" in str(n)]
+    checks.warn(note for note in found.notes if note not in covered)
+    stage("writing")
     contents = {}
     if options.output is not None:
-        matrix = files.table_bytes(options.output, result.covariance(), table.labels, square=True)
-        contents[options.output] = matrix
+        labels = table.labels
+        contents[options.output] = files.table_bytes(
+            options.output, found.covariance(), labels, labels
+        )
     if options.plot is not None:
-        picture = files.picture_bytes(options.plot, lambda figure: _draw(figure, table, result))
-        contents[options.plot] = picture
-    files.write_all(contents)
-    if options.output != "-":
-        print((_json if options.json else _summary)(table, result, test))
+        contents[options.plot] = files.picture_bytes(
+            options.plot, lambda figure: _draw(figure, table, found, options.robust)
+        )
+    sentences = list(hints.values())
+    report = (_json if options.json else _summary)(table, found, sentences)
+    files.deliver(options, contents, report, sentences)

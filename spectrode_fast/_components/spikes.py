@@ -1,4 +1,4 @@
-"""What becomes of a single population eigenvalue set beside a bulk."""
+"""What becomes of a single population eigenvalue, or a signal of rank one, beside a bulk."""
 
 from typing import Any
 
@@ -12,9 +12,10 @@ from .._kernels.solve.support import ROOT_ANCHOR, ROOT_OFFSET
 from .._limit import stieltjes as transforms
 from .._limit.esd import ESD, as_esd
 from .._limit.fields import make_field
+from . import additive
 
 
-def _roots(esd: ESD) -> Floats:
+def edge_roots(esd: ESD) -> Floats:
     """Return u at each edge. A spike leaves the bulk exactly when it lies outside each pair."""
     edges = esd._solution.edges
     return np.maximum.accumulate(edges[:, ROOT_ANCHOR] + edges[:, ROOT_OFFSET])
@@ -26,45 +27,62 @@ def _points(name: str, value: ArrayLike) -> tuple[Floats, tuple[int, ...]]:
     return checks.flat(given), given.shape
 
 
-def _follow(esd: ESD, spike: ArrayLike) -> tuple[Any, Any]:
-    """Return the location and the overlap."""
-    s, shape = _points("spike", spike)
-    roots = _roots(esd)
-    stuck = transforms.covered(roots, s)
-    location, overlap = s.copy(), np.where(np.isnan(s), np.nan, ~stuck)
-
-    free = np.flatnonzero(~stuck & (s > 0) & (s < np.inf) & (roots.size > 0))
-    field = make_field(esd.psd, esd.gamma)
-    for first in range(0, free.size, transforms.SLICE):
-        part = free[first : first + transforms.SLICE]
-        z, slope = np.empty(part.size), np.empty(part.size)
-        transform.real_map(field, s[part], z, slope)
-        location[part], overlap[part] = z, np.clip(s[part] * slope / z, 0, 1)
-
-    # A stuck spike keeps its rank among the eigenvalues of its interval.
-    stuck &= s > 0
-    low, high = esd.intervals[np.searchsorted(roots, s[stuck]) // 2].T
-    location[stuck] = np.clip(esd.ppf(esd.psd._cdf(s[stuck])), low, high)
-    return location.reshape(shape)[()], overlap.reshape(shape)[()]
+def _is_additive(model: str) -> bool:
+    return checks.choice("model", model, ("covariance", "additive")) == "additive"
 
 
-def spike_threshold(esd: ESD) -> float:
+def _real_map(esd: ESD, u: Floats) -> tuple[Floats, Floats]:
+    """Return z and z' at real points off the population."""
+    field, z, slope = make_field(esd.psd, esd.gamma), np.empty(u.size), np.empty(u.size)
+    for first in range(0, u.size, transforms.SLICE):
+        part = slice(first, first + transforms.SLICE)
+        transform.real_map(field, u[part], z[part], slope[part])
+    return z, slope
+
+
+def _follow(esd: ESD, spike: ArrayLike, model: str) -> dict[str, Any]:
+    """Return the location, and the overlap on each side."""
+    (s, shape), roots, added = _points("spike", spike), edge_roots(esd), _is_additive(model)
+    stuck = s <= spike_threshold(esd, model=model) if added else transforms.covered(roots, s)
+    location, (features, samples) = s.copy(), np.tile(np.where(np.isnan(s), np.nan, ~stuck), (2, 1))
+
+    free = ~stuck & (s > 0) & (s < np.inf) & (roots.size > 0)
+    u = additive.root(esd.psd, roots[-1], s[free]) if added and free.any() else s[free]
+    location[free], slope = _real_map(esd, u)
+    first, second = additive.resolvent_moments(esd.psd, u) if added else (1.0, 1.0)
+    samples[free] = slope * first / second
+    features[free] = samples[free] * first * u / location[free]
+
+    if added:
+        location[stuck] = esd.support()[1]
+    else:  # a stuck spike keeps its rank among the eigenvalues of its interval
+        stuck &= s > 0
+        low, high = esd.intervals[np.searchsorted(roots, s[stuck]) // 2].T
+        location[stuck] = np.clip(esd.ppf(esd.psd._cdf(s[stuck])), low, high)
+    found = {"location": location, "features": features.clip(0, 1), "samples": samples.clip(0, 1)}
+    return {name: values.reshape(shape)[()] for name, values in found.items()}
+
+
+def spike_threshold(esd: ESD, *, model: str = "covariance") -> float:
     """Return the smallest population spike whose sample eigenvalue leaves the bulk above.
 
     Parameters
     ----------
     esd : ESD
         Of the bulk, without the spike.
+    model : {"covariance", "additive"}
+        As for `spike_location`.
 
     Examples
     --------
     >>> sf.spike_threshold(sf.spectrode([1], 0.25))  # 1 + sqrt(gamma)
     1.5
     """
-    return float(_roots(as_esd(esd)).max(initial=0.0))
+    top = edge_roots(as_esd(esd))[-1:]
+    return float((additive.strength(esd.psd, top) if _is_additive(model) else top).max(initial=0.0))
 
 
-def spike_location(esd: ESD, spike: ArrayLike) -> Any:
+def spike_location(esd: ESD, spike: ArrayLike, *, model: str = "covariance") -> Any:
     """Return where the sample eigenvalue of a population spike lands.
 
     A spike may leave the bulk above, below or in a gap. One that does not leave it sticks: at the
@@ -76,16 +94,22 @@ def spike_location(esd: ESD, spike: ArrayLike) -> Any:
         Of the bulk, without the spike.
     spike : array_like
         Population eigenvalues. The result has their shape.
+    model : {"covariance", "additive"}
+        A "covariance" spike is one more eigenvalue of the population. An "additive" one is the
+        variance of a signal that is added to the noise, in a random direction; only its eigenvalue
+        above the bulk is followed.
 
     Examples
     --------
     >>> sf.spike_location(sf.spectrode([1], 0.25), [1.2, 3])
     array([2.25 , 3.375])
     """
-    return _follow(as_esd(esd), spike)[0]
+    return _follow(as_esd(esd), spike, model)["location"]
 
 
-def spike_overlap(esd: ESD, spike: ArrayLike) -> Any:
+def spike_overlap(
+    esd: ESD, spike: ArrayLike, *, model: str = "covariance", side: str = "features"
+) -> Any:
     """Return the squared cosine between a spike's sample and population eigenvectors.
 
     It is 0 for a spike that sticks to the bulk.
@@ -96,16 +120,21 @@ def spike_overlap(esd: ESD, spike: ArrayLike) -> Any:
         Of the bulk, without the spike.
     spike : array_like
         Population eigenvalues. The result has their shape.
+    model : {"covariance", "additive"}
+        As for `spike_location`.
+    side : {"features", "samples"}
+        "samples" compares the scores: the sample's with the additive signal's, or with those along
+        the population's eigenvector.
 
     Examples
     --------
     >>> sf.spike_overlap(sf.spectrode([1], 0.25), [1.2, 3]).round(4)
     array([0.    , 0.8333])
     """
-    return _follow(as_esd(esd), spike)[1]
+    return _follow(as_esd(esd), spike, model)[checks.choice("side", side, ("features", "samples"))]
 
 
-def spike_estimate(esd: ESD, eigenvalue: ArrayLike) -> Any:
+def spike_estimate(esd: ESD, eigenvalue: ArrayLike, *, model: str = "covariance") -> Any:
     """Return the population spike that lands at a sample eigenvalue: `spike_location` inverted.
 
     It is NaN where no spike lands apart from the bulk: inside an interval, and between 0 and the
@@ -117,6 +146,8 @@ def spike_estimate(esd: ESD, eigenvalue: ArrayLike) -> Any:
         Of the bulk, without the spike.
     eigenvalue : array_like
         Sample eigenvalues. The result has their shape.
+    model : {"covariance", "additive"}
+        As for `spike_location`.
 
     Examples
     --------
@@ -131,4 +162,8 @@ def spike_estimate(esd: ESD, eigenvalue: ArrayLike) -> Any:
     field = make_field(esd.psd, esd.gamma)
     spike[free] = transforms.solve_u(field, edges, x[free].astype(np.complex128)).real
     spike[spike < 0] = np.nan
+    if _is_additive(model):
+        spike[x < esd.support()[1]] = np.nan
+        free = np.isfinite(spike) & (spike > 0)
+        spike[free] = additive.strength(esd.psd, spike[free])
     return spike.reshape(shape)[()]

@@ -1,7 +1,7 @@
 """Tests on a covariance matrix that hold their size when p is comparable to n."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,68 +9,22 @@ from numpy.typing import ArrayLike, NDArray
 from .._input import checks, data, spectra
 from .._input.checks import Floats
 from .._limit.solve import spectrode
-from .lss import KAPPA, Function, gaussian_limit, kurtosis
+from .lss import Function, gaussian_limit
+from .samples import (
+    Sample,
+    SignificanceResult,
+    entry_kurtosis,
+    gram,
+    make_sample,
+    row_notes,
+    sample_eigenvalues,
+    significance,
+    standardised_notes,
+)
+from .signs import sign_test
 
 _ALTERNATIVES = ("two-sided", "greater", "less")
-
-
-@checks.public
-class SignificanceResult(NamedTuple):
-    """What the tests return.
-
-    Attributes
-    ----------
-    statistic : float
-        Standardised: under the null hypothesis it tends to a standard normal.
-    pvalue : float
-    """
-
-    statistic: float
-    pvalue: float
-
-
-class _Sample(NamedTuple):
-    rows: NDArray[Any]  # centred, unless the mean is known
-    n: int  # degrees of freedom
-    kappa: float
-
-
-def _sample(X: ArrayLike, assume_centered: bool, ddof: checks.Whole | None) -> _Sample:
-    rows = data.data_matrix(X, allow_complex=True)
-    n = data.degrees_of_freedom(len(rows), assume_centered, ddof)
-    if n < 2:
-        raise ValueError(f"X has {len(rows)} samples and 1 degree of freedom, too few for a test")
-    rows = rows if assume_centered else data.centred(rows)[0]
-    return _Sample(rows, n, KAPPA["complex" if rows.dtype.kind == "c" else "real"])
-
-
-def _beta(sample: _Sample, white: NDArray[Any], given: float | None) -> float:
-    """Return the given excess kurtosis, or that of all the entries of the whitened data."""
-    if given is not None:
-        return kurtosis(given, sample.kappa)
-    squares = abs(white)
-    if not squares.any():
-        return 0.0
-    squares = (squares / squares.max()) ** 2
-    beta = np.mean(squares**2) / np.mean(squares) ** 2 - 1 - sample.kappa
-    if sample.n < len(white):
-        # Centring mixes each entry with the others, which brings it nearer to Gaussian.
-        beta *= len(white) ** 2 * (len(white) - 1) / ((len(white) - 1) ** 3 + 1)
-    return max(float(beta), -sample.kappa)
-
-
-def _result(deviation: float, variance: float, alternative: str = "greater") -> SignificanceResult:
-    score = float(deviation / math.sqrt(variance))
-    signed = {"greater": score, "less": -score, "two-sided": abs(score)}[alternative]
-    tail = 0.5 * math.erfc(signed / math.sqrt(2))
-    return SignificanceResult(score, 2 * tail if alternative == "two-sided" else tail)
-
-
-def _eigenvalues(sample: _Sample) -> Floats:
-    """Return the p eigenvalues of the sample covariance, with those past its rank exactly 0."""
-    p = sample.rows.shape[1]
-    singular = np.linalg.svd(sample.rows, compute_uv=False)[: sample.n]
-    return np.concatenate([singular**2 / sample.n, np.zeros(p - singular.size)])
+_SIGNS = "For the shape of the covariance, sphericity_test(method='sign') allows such tails"
 
 
 def _null_spectrum(covariance: Any, p: int) -> tuple[Floats, NDArray[Any] | None]:
@@ -87,6 +41,17 @@ def _null_spectrum(covariance: Any, p: int) -> tuple[Floats, NDArray[Any] | None
         return spectra.eigenvalues("covariance", matrix.diagonal().real), None
     values, vectors = np.linalg.eigh(matrix)
     return spectra.semidefinite("covariance", values, given), vectors
+
+
+def _square(values: Floats) -> float:
+    return float(((values / values.sum()) ** 2).sum()) if values.any() else 0.0
+
+
+def _notes(
+    sample: Sample, rows: NDArray[Any], beta: float, square: float, white: bool = True
+) -> list[Warning]:
+    notes = standardised_notes(rows, sample.kappa + beta) if white else []
+    return notes + row_notes(sample, rows, beta, square, _SIGNS)
 
 
 def lss_test(
@@ -134,7 +99,7 @@ def lss_test(
     True
     """
     checks.choice("alternative", alternative, _ALTERNATIVES)
-    sample = _sample(X, assume_centered, ddof)
+    sample = make_sample(X, assume_centered, ddof)
     p = sample.rows.shape[1]
     tau, vectors = _null_spectrum(covariance, p)
     if vectors is not None and vectors.dtype.kind == "c" and sample.kappa == 2:
@@ -147,7 +112,7 @@ def lss_test(
         white = sample.rows @ ((vectors / np.sqrt(tau)) @ vectors.conj().T).T
     else:
         raise ValueError("excess_kurtosis must be given when covariance is singular")
-    beta = _beta(sample, white, excess_kurtosis)
+    beta = entry_kurtosis(sample, white, excess_kurtosis)
 
     esd = spectrode(tau, p / sample.n)
     limit = gaussian_limit(esd, {"g": g}, sample.kappa, beta if vectors is None else 0.0)
@@ -160,19 +125,22 @@ def lss_test(
         variance += beta / sample.n * ((diagonals @ weights).real ** 2).sum()
     if not variance > 1e-12 * abs(limit.nodes.weights).sum() ** 2 * min(esd.gamma, 1) / p:
         raise ValueError("g gives a statistic that does not vary under the null hypothesis")
-    total = checks.call_vectorised("g", g, _eigenvalues(sample)).real.sum()
+    values = sample_eigenvalues(sample)
+    total = checks.call_vectorised("g", g, values).real.sum()
     if math.isnan(total):
         raise ValueError("g is undefined at an eigenvalue of the sample covariance of X")
-    return _result(total - p * esd.expect(g).real - mean, variance, alternative)
+    checks.warn(_notes(sample, sample.rows, beta, _square(values), covariance is None))
+    return significance(total - p * esd.expect(g).real - mean, variance, alternative)
 
 
-def _traces(sample: _Sample) -> tuple[float, float, float]:
-    """Return a scale c, and the mean eigenvalue of S/c and of its square."""
+def _traces(sample: Sample, beta: float) -> tuple[float, float, float]:
+    """Check the model. Return a scale c, and the mean eigenvalue of S/c and of its square."""
     scale = float(abs(sample.rows).max()) or 1.0
     rows = sample.rows / scale
-    count, p = rows.shape
-    gram = (rows @ rows.conj().T if count < p else rows.conj().T @ rows) / sample.n
-    return scale * scale, float(gram.trace().real) / p, float(np.vdot(gram, gram).real) / p
+    p, product = rows.shape[1], gram(rows) / sample.n
+    first, second = float(product.trace().real), float(np.vdot(product, product).real)
+    checks.warn(_notes(sample, rows, beta, second / (first or 1.0) ** 2), stacklevel=3)
+    return scale * scale, first / p, second / p
 
 
 def identity_test(
@@ -210,41 +178,44 @@ def identity_test(
     (True, False)
     """
     checks.choice("method", method, ("auto", "lrt", "frobenius"))
-    sample = _sample(X, assume_centered, ddof)
+    sample = make_sample(X, assume_centered, ddof)
     (_, n, kappa), p = sample, sample.rows.shape[1]
-    beta, gamma = _beta(sample, sample.rows, excess_kurtosis), p / n
+    beta, gamma = entry_kurtosis(sample, sample.rows, excess_kurtosis), p / n
     if method == "frobenius" or (method == "auto" and p >= n):
-        scale, first, second = _traces(sample)
+        scale, first, second = _traces(sample, beta)
         distance = scale * (scale * (second - gamma * first * first) - 2 * first) + 1
-        return _result(n * distance - (kappa - 1 + beta), 2 * kappa)
+        return significance(n * distance - (kappa - 1 + beta), 2 * kappa)
     if p >= n:
         raise ValueError(
             f"method 'lrt' needs fewer features than degrees of freedom, got {p} and {n}: use "
             "method='frobenius'"
         )
-    values = _eigenvalues(sample)
+    values = sample_eigenvalues(sample)
+    checks.warn(_notes(sample, sample.rows, beta, _square(values)))
     with np.errstate(divide="ignore"):
         total = np.sum(values - 1 - np.log(values))
     log = math.log1p(-gamma)
     mean = p + (n - p) * log - (kappa - 1) / 2 * log + beta * gamma / 2
-    return _result(total - mean, -kappa * (log + gamma))
+    return significance(total - mean, -kappa * (log + gamma))
 
 
 def sphericity_test(
     X: ArrayLike,
     *,
+    method: str = "john",
     assume_centered: bool = False,
     ddof: checks.Whole | None = None,
     excess_kurtosis: float | None = None,
 ) -> SignificanceResult:
     """Test that the population covariance is a multiple of the identity, for any p and n.
 
-    The statistic is John's, ``p tr S^2 / (tr S)^2 - 1``, with its high-dimensional limit.
-
     Parameters
     ----------
     X : array_like of shape (n, p)
         Real or complex data, with two features or more.
+    method : {"john", "sign"}
+        John's statistic is ``p tr S^2 / (tr S)^2 - 1``. "sign" uses only the rows' directions from
+        their spatial median, so it allows heavy tails, and takes no `ddof` or `excess_kurtosis`.
     assume_centered : bool
     ddof : int, optional
     excess_kurtosis : float, optional
@@ -263,12 +234,63 @@ def sphericity_test(
     >>> sf.sphericity_test(X * np.linspace(1, 2, 200)).pvalue < 1e-3
     True
     """
-    sample = _sample(X, assume_centered, ddof)
+    sample = make_sample(X, assume_centered, ddof)
     (_, n, kappa), p = sample, sample.rows.shape[1]
     if p < 2:
         raise ValueError("X has 1 feature, and sphericity needs at least 2")
-    _, first, second = _traces(sample)
-    if first == 0:
+    if not sample.rows.any():
         raise ValueError("X has no variance: every column is constant")
-    beta = _beta(sample, sample.rows, excess_kurtosis)
-    return _result(n * (second / first**2 - 1) - p - (kappa - 1 + beta), 2 * kappa)
+    if checks.choice("method", method, ("john", "sign")) == "sign":
+        if ddof is not None or excess_kurtosis is not None:
+            raise ValueError("method 'sign' takes neither ddof nor excess_kurtosis")
+        return sign_test(sample)
+    beta = entry_kurtosis(sample, sample.rows, excess_kurtosis)
+    _, first, second = _traces(sample, beta)
+    return significance(n * (second / first**2 - 1) - p - (kappa - 1 + beta), 2 * kappa)
+
+
+def independence_test(X: ArrayLike) -> SignificanceResult:
+    """Test that the columns are uncorrelated, whatever their units and their own distributions.
+
+    The statistic is Schott's sum of the squared correlations. Its mean and variance are those over
+    all reorderings of each column, and a cube root brings it close to normal.
+
+    Parameters
+    ----------
+    X : array_like of shape (n, p)
+        Real or complex data, with two features or more.
+
+    Returns
+    -------
+    SignificanceResult
+        Large values speak against the null hypothesis.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((100, 200))
+    >>> sf.independence_test(X * np.arange(1, 201)).pvalue > 0.05
+    True
+    >>> sf.independence_test(X + 0.2 * X[:, :1]).pvalue < 1e-3
+    True
+    """
+    rows, n, kappa = sample = make_sample(X, False, None)
+    (count, p), sizes = rows.shape, abs(rows).max(axis=0)
+    if p < 2 or count < 4:
+        raise ValueError(
+            f"X is {count} x {p}, and this test needs at least 4 samples of 2 features"
+        )
+    if not sizes.all():
+        constant = data.name_columns(sizes == 0, data.column_names(X))
+        raise ValueError(f"X is constant in {constant}, and a constant has no correlations")
+    rows = rows / sizes
+    rows /= np.linalg.norm(rows, axis=0)
+    product, betas = gram(rows), count * (abs(rows) ** 4).sum(axis=0) - 1 - kappa
+    total, pairs = float(np.vdot(product, product).real), p * (p - 1) / 2
+    remedy = "Uncorrelated columns then look dependent: divide each row by its robust scale first"
+    checks.warn(row_notes(sample, rows, float(betas.mean()), total / p**2, remedy))
+    # Pitman's fourth moment of a correlation, in Fisher's measure of each column's kurtosis.
+    k = ((count + 1) * betas + kappa * (kappa + 1)) * n / ((n - 1) * (n - 2))
+    variance = pairs * kappa * (n - 1) / (n**2 * (n + kappa))
+    variance += (k.sum() ** 2 - k @ k) / 2 * (n - 1) * (n - 2) / (count * (count + 1) * n**3)
+    spread = max(variance, 1e-300) / (pairs / n) ** 2 / 9
+    return significance(np.cbrt((total - p) / 2 / (pairs / n)) - 1 + spread, spread)

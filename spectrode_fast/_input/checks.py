@@ -204,6 +204,14 @@ def positive_number(name: str, value: Any) -> float:
     return number
 
 
+def level(name: str, value: Any) -> float:
+    """Return the level of a test."""
+    number = real_number(name, value)
+    if not 0 < number < 1:
+        raise ValueError(f"{name} must lie strictly between 0 and 1, got {number}")
+    return number
+
+
 def whole_number(name: str, value: Any, least: int) -> int:
     """Return one whole number, no less than `least`. A float such as 1e6 serves."""
     number = real_number(name, value)

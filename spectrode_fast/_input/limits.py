@@ -10,6 +10,7 @@ UNIFORMS = 10_000
 INTERVALS = 250_000
 PANELS = 2_000_000  # 0.9 GB
 GRID_POINTS = 100_000_000  # 1.6 GB
+UNPACKED_BYTES = 2e9  # of a compressed file
 JACOBIAN_SIDE = 20_000  # 3.2 GB
 
 # Outside this range the distance between two nodes, or the density, leaves double precision.

@@ -216,7 +216,8 @@ class ESD(Frozen):
         ax : matplotlib.axes.Axes, optional
             Where to draw; a new figure by default.
         sample : array_like, optional
-            Sample eigenvalues, drawn as a histogram under the density.
+            Sample eigenvalues, drawn as a histogram under the density. Separate ones are marked one
+            by one; if most are separate, cumulative counts are compared instead.
         """
         return plot_esd(self, ax, sample)
 

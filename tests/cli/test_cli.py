@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import spectrode_fast as sf
-from spectrode_fast._cli import fit, main
+from spectrode_fast._cli import fit, main, terminal
 
-from ..common import gaussian, start_python
+from ..common import ROOT, gaussian, start_python
 
 X = gaussian(40, 6) * np.arange(1, 7)
 LABELS = ["=1+1", "-b", "@c", "+d", "$\\oops$", "é, f"]
@@ -79,10 +80,107 @@ def test_fit_of_unusual_shapes(run, data):
 
 
 def test_progress_on_a_terminal_only(run, monkeypatch):
-    monkeypatch.setattr(fit, "_PATIENCE", 0)
-    assert "fitting" not in run("fit DATA").err
+    monkeypatch.setattr(terminal, "_PATIENCE", 0)
+    monkeypatch.setattr(terminal, "_TICK", 0.01)
+    monkeypatch.setattr(fit, "_summary", lambda *_: time.sleep(0.3) or "")
+    assert "writing" not in run("fit DATA").err
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    assert "fitting: step 2" in run("fit DATA").err
+    assert "writing, " in run("fit DATA").err
+
+
+def test_esd_with_a_row_spectrum(run, tmp_path):
+    (tmp_path / "w.txt").write_text("1\n2\n6\n")
+    report = json.loads(run("esd 1 8 --gamma 0.5 --row-spectrum w.txt --json").out)
+    assert report["intervals"] == sf.support([1, 8], 0.5, row_spectrum=[1, 2, 6]).tolist()
+
+
+def test_esd_from_a_list_or_an_indexed_column(run, tmp_path):
+    expected = run("esd 6.5 2.5 1.5 0.5 --gamma 1").out
+    for text in "[6.5, 2.5, 1.5, 0.5]", "array([6.5, 2.5,\n  1.5, 0.5])", "c(6.5, 2.5, 1.5, .5)":
+        (tmp_path / "e.txt").write_text(text)
+        assert run("esd --file e.txt --gamma 1").out == expected
+    (tmp_path / "e.txt").write_text("0,6.5\n1,2.5\n2,1.5\n3,0.5\n")
+    assert "may be an index" in run("esd --file e.txt --gamma 1", status=1).err
+    assert run("esd --file e.txt --gamma 1 --columns 2").out == expected
+
+
+def test_the_options_of_fit(run):
+    def fitted(frame, flags, **options):
+        frame.to_csv("d.csv", **options)
+        run(f"fit d.csv --output c.npy --plot c.png {flags}")
+        return np.load("c.npy")
+
+    frame = pd.DataFrame(X, pd.date_range("2020", periods=40), list("abcdef"))
+    expected = sf.shrink_covariance(X[:, 1:5], halflife=30, loss="log")
+    assert_allclose(fitted(frame, "--halflife 30 --loss log --exclude a --exclude 7"), expected)
+    assert_allclose(fitted(frame.T, "--transpose"), sf.shrink_covariance(X))
+    assert_allclose(fitted(frame.cov(), "--matrix --samples 40"), sf.shrink_covariance(X), 1e-6)
+    prices = (1 + frame / 100).cumprod()
+    assert_allclose(fitted(prices[::-1], "--prices"), sf.shrink_covariance(X[1:] / 100), 1e-6)
+    frame.iloc[:9, 2] = np.nan
+    for code in "-1e30", "refused":
+        found = fitted(frame, f"--robust --na {code}", na_rep=code)
+        assert_allclose(found, sf.robust_covariance(frame))
+
+
+NOISE = gaussian(200, 20)
+TAILS = np.sqrt(np.random.default_rng(1).chisquare(3, (200, 1)))
+
+
+@pytest.mark.parametrize(
+    ("data", "flag", "words"),
+    [
+        (100 + NOISE.cumsum(axis=0), "--prices", "as prices do"),
+        (NOISE / TAILS, "--robust", "heavy-tailed"),
+        (NOISE * np.logspace(0, 5, 20), "--robust", "units"),
+        (NOISE.T, "--transpose", "looks transposed"),
+    ],
+)
+def test_a_hint_names_the_flag_that_silences_it(run, data, flag, words):
+    np.save("d.npy", data)
+    (hint,) = json.loads(run("fit d.npy --json").out)["hints"]
+    assert flag in hint and words in hint and flag in run("fit d.npy").out
+    assert json.loads(run(f"fit d.npy --json {flag}").out)["hints"] == []
+
+
+def test_components(run):
+    data = NOISE + gaussian(200, 2, 1) @ gaussian(2, 20, 2)
+    frame = pd.DataFrame(data, [f"s{i}" for i in range(200)]).add_prefix("f").rename_axis("who")
+    frame.to_csv("d.csv")
+    found, report = sf.count_components(data), json.loads(run("components d.csv --json").out)
+    assert report["rank"] == 2 and set(vars(found)) <= set(report)
+    assert_allclose(report["strengths"], found.strengths)
+    assert "2 components stand" in run("components d.csv --output o.csv --plot o.png").out
+    pd.testing.assert_frame_equal(pd.read_csv("o.csv", index_col=0), sf.denoise(frame))
+    out, values = run("fit d.csv").out, np.linalg.eigvalsh(np.cov(data.T))
+    assert f"2 components stand above the noise, with {found.explained:.0%}" in out
+    assert f"is {values[-1] / values[0]:.3g} before" in out
+    assert "--max-rank 1" in run("components d.csv --max-rank 1 --noise white").err
+
+
+def test_a_result_too_large_to_write_is_refused_first(run, monkeypatch):
+    np.save("wide.npy", gaussian(4, 60_000))
+    monkeypatch.setattr(fit.estimates, "plain", None)
+    monkeypatch.setattr(fit.files.limits, "memory", lambda: 4e9)
+    assert "--transpose" in run("fit wide.npy --output c.csv", status=1).err
+
+
+def test_a_picture_that_needs_a_missing_program(run, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    assert "could not be made" in run("fit DATA --plot c.pgf", status=1).err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")
+def test_appending_to_a_log_and_closed_streams(tmp_path):
+    command = f"{sys.executable} -m spectrode_fast esd --gamma 1"
+    script = f"""echo before > log; {command} 1 --output /dev/stdout >> log
+    {command} --file - <&-; {command} 1 >&-"""
+    env = os.environ | {"PYTHONPATH": str(ROOT)}
+    done = subprocess.run(
+        ["sh", "-c", script], cwd=tmp_path, env=env, capture_output=True, text=True
+    )
+    assert (tmp_path / "log").read_text().startswith("before\nx,density,cdf\n")
+    assert done.stderr.count("is closed") == 2 and "Traceback" not in done.stderr
 
 
 @pytest.mark.parametrize(
@@ -99,6 +197,9 @@ def test_progress_on_a_terminal_only(run, monkeypatch):
         ("fit DATA --output link.csv", "overwrite the input"),
         ("fit DATA --output a.png --plot a.png", "same file"),
         ("fit DATA --output a.csv --plot a.docx", "must end in"),
+        ("fit DATA --output a.parquet", "writes .csv"),
+        ("fit DATA --prices", "line 2, column 3: --prices needs positive values"),
+        ("components DATA --alpha 2", "--alpha must"),
         ("fit DATA --output no/a.csv", "folder that exists"),
     ],
 )

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from spectrode_fast._cli.arguments import parse
-from spectrode_fast._cli.reader import read_table
+from spectrode_fast._cli.reader import complete, read_table
 
 VALUES = [[1.5, -2.25, 3000.5], [0.125, 4.0, 6.5], [7.75, 8.5, -0.001]]
 NAMES = ["größe", "b", "c"]
@@ -22,9 +22,9 @@ def read(tmp_path):
     def read(content, *flags):
         path, notes = tmp_path / "table", []
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(str(path), parse(["fit", "table", *flags]), notes.append), "\n".join(
-            notes
-        )
+        options = parse(["fit", "table", *flags])
+        table = read_table(str(path), options, notes.append)
+        return complete(table, options.drop_missing, notes.append), "\n".join(notes)
 
     return read
 
@@ -144,7 +144,9 @@ def test_one_row_or_column(read, content):
         (CLEAN.replace("6.5", "6.5x"), "line 3, column 3: '6.5x' is not a number"),
         (CLEAN.replace("6.5", "6_5"), "line 3, column 3: '6_5' is not a number"),
         (CLEAN.replace("1.5", "oops"), "line 2, column 1: 'oops' is not a number"),
-        ("a,b\n1.5,5%\n2.5,7%\n", "line 2, column 2: '5%' is not a number"),
+        ("a,b\n1.5,5\n2.5,7%\n", "line 3, column 2: '7%' is not in the unit"),
+        ("a,b\n1.5,5%\n2.5,7\n", "line 3, column 2: '7' is not in the unit"),
+        ("a,b\n1.5,$5\n2.5,€7\n", "line 3, column 2: '€7' is not in the unit"),
         (CLEAN.replace(",6.5", ""), "line 3, column 3: this row has 2 fields"),
         (CLEAN.replace("6.5", "6,5"), "line 3, column 4: this row has 4 fields"),
         (BODY.replace(",3000.5", ""), "line 1, column 3: this row has 2 fields"),
@@ -161,7 +163,6 @@ def test_one_row_or_column(read, content):
         ("a;b\n1.234;5\n2.345;6\n", "line 2, column 1: in '1.234' the mark may be"),
         ("a;b\n1,5;1.234\n", "line 2, column 2: in '1.234' the mark may be"),
         ("a;b\n1,5;2\n2.5;3\n", "line 3, column 1: '2.5' is not a number with ','"),
-        (lead("who,a,b,c", ["u,", "v,", "Total,"]), "line 4, column 1: 'Total' looks like"),
         ("", "empty"),
         ("a,b\n", "no numbers"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged gzip"),

@@ -3,6 +3,7 @@
 It says what it skips, and stops with a line and a column where a file could be read two ways.
 """
 
-from .table import Table, read_table
+from .reading import complete, read_table
+from .table import Table
 
-__all__ = ["Table", "read_table"]
+__all__ = ["Table", "complete", "read_table"]

@@ -9,7 +9,7 @@ _MISSING = {"", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "null", "none", "mis
 _MISSING |= {"-", "--", "\u2013", "\u2014", "\\n"}
 SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|WERT!)", re.I)
 _INFINITE = re.compile(r"[-+]?inf(inity)?", re.I)
-_WITH_UNIT = re.compile(r"[-+(]?[$€£¥] ?[-+]?[\d.,]+\)?|[-+]?[\d.,]+ ?[%$€£¥]|\([\d.,]+\)")
+_UNIT = re.compile(r"\s*[%$€£¥₹]\s*")
 OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -23,9 +23,16 @@ def _pattern(mark: str) -> re.Pattern[str]:
 _NUMBER = {mark: _pattern(mark) for mark in ".,"}
 
 
+def amount(cell: str) -> tuple[str, str]:
+    """Split off a per cent or currency sign. An accountant's brackets become a minus."""
+    unit = found[0].strip() if (found := _UNIT.search(cell)) else ""
+    bare = _UNIT.sub("", cell, 1) if unit and not re.search(rf"\d{_UNIT.pattern}\d", cell) else cell
+    return (f"-{bare[1:-1].strip()}" if bare[:1] + bare[-1:] == "()" else bare), unit
+
+
 def is_number(cell: str) -> bool:
-    """Say whether a cell is a number in either convention."""
-    return any(pattern.fullmatch(cell) for pattern in (*_NUMBER.values(), _INFINITE))
+    """Say whether a cell is a number in either convention, perhaps with a unit."""
+    return bool(_NUMBER["."].fullmatch(cell) or readings(cell) or _INFINITE.fullmatch(cell))
 
 
 def is_missing(cell: str) -> bool:
@@ -34,8 +41,8 @@ def is_missing(cell: str) -> bool:
 
 
 def is_text(cell: str) -> bool:
-    """Say whether a cell is a label. An amount such as 5% is not: it is a number, misspelt."""
-    return not (is_number(cell) or is_missing(cell) or _WITH_UNIT.fullmatch(cell))
+    """Say whether a cell is a label."""
+    return not (is_number(cell) or is_missing(cell))
 
 
 def is_whole(cell: str) -> bool:
@@ -45,7 +52,7 @@ def is_whole(cell: str) -> bool:
 
 def readings(cell: str) -> set[str]:
     """Return the decimal marks with which a cell is a number."""
-    return {mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)}
+    return {mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(amount(cell)[0])}
 
 
 def shows_grouping(cells: Iterable[str]) -> bool:
@@ -55,5 +62,6 @@ def shows_grouping(cells: Iterable[str]) -> bool:
 
 def to_float(cell: str, mark: str) -> float:
     """Return the value of a cell that `readings` allows with this mark."""
-    plain = cell.translate(_PLAIN).replace(" ", "").replace(OTHER_MARK[mark], "")
-    return float(plain.replace(",", "."))
+    bare, unit = amount(cell)
+    plain = bare.translate(_PLAIN).replace(" ", "").replace(OTHER_MARK[mark], "")
+    return float(plain.replace(",", ".")) / (100 if unit == "%" else 1)

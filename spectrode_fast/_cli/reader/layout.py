@@ -1,31 +1,29 @@
 """Tell the title, the header, the labels and the data of a table apart."""
 
-import datetime
-import itertools
 import re
 from collections import Counter
-from collections.abc import Sequence
 from typing import NamedTuple
 
+from . import header as rules
 from .cells import is_missing, is_number, is_text, is_whole
 from .rows import Row, is_prose, spread
 from .source import Say
 
 _UNNAMED = re.compile(r"|Unnamed: \d+(\.\d+)?|\.\.\.1")
 _INDEX_NAME = re.compile(r"(?i)#|id|idx|index|row|rownames|no\.?|obs|date|datetime|timestamp|year")
-_SUMMARY_NAME = re.compile(r"(?i)(grand )?(totals?|sum|mean|average):?")
+_DATE = re.compile(r"(1[89]|2[01])\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
+Shape = tuple[int, set[int]]  # the width of the table, and which of its columns hold text
 
 
 class Layout(NamedTuple):
-    """The data rows, each with at least `len(names)` cells, and what their columns are."""
+    """The data rows that were looked at, and what their columns are."""
 
     rows: list[Row]
     names: list[str]
     skipped: dict[int, str]  # the columns that are not data, and why
 
 
-def _shape(rows: list[Row]) -> tuple[int, set[int]]:
-    """Return the width of the table, and which of its columns hold text."""
+def _shape(rows: list[Row]) -> Shape:
     body = [row for row in rows if any(map(is_number, row.cells))]
     if not body:
         if not rows:
@@ -67,109 +65,6 @@ def _first_data_row(rows: list[Row], width: int, text: set[int]) -> int:
     return 0
 
 
-def _are_distinct_whole(cells: Sequence[str]) -> bool:
-    return all(map(is_whole, cells)) and len(set(cells)) == len(cells)
-
-
-def _counts_up(cells: Sequence[str]) -> bool:
-    return all(map(is_whole, cells)) and all(int(a) < int(b) for a, b in itertools.pairwise(cells))
-
-
-def _is_sequence(cells: Sequence[str]) -> bool:
-    return (
-        _counts_up(cells)
-        and int(cells[0]) <= 1
-        and int(cells[-1]) <= int(cells[0]) + len(cells) - 1
-    )
-
-
-def _name_or_value(row: Row, j: int) -> ValueError:
-    return ValueError(
-        f"line {row.line}, column {j + 1}: {row.cells[j]!r} may be a name or a value: correct it, "
-        "or give --header or --no-header"
-    )
-
-
-def _is_numeric_header(first: Row, rest: list[Row], width: int, text: set[int]) -> bool:
-    """Judge a first row that holds numbers, as the names that pandas gives by default do."""
-    if not rest:
-        return False
-    cells, below = first.cells[:width], [row.cells[0] for row in rest]
-    if cells[0] == "" and len(cells) > 1 and all(cells[1:]):
-        if 0 in text or (_counts_up(cells[1:]) and all(map(is_whole, below))):
-            return True
-        if len(rest) > 1 and _is_sequence(below):
-            return True
-    names = {j: cell for j, cell in enumerate(cells) if j not in text}
-    wrong = [j for j, cell in names.items() if is_text(cell)]
-    whole_rows = any(all(map(is_whole, row.cells[min(names) : width])) for row in spread(rest))
-    from_zero = list(names.values()) == [str(j) for j in range(len(names))]
-    if whole_rows:
-        doubt = from_zero and len(names) > 2 and below[0] != str(len(names))
-    elif from_zero and len(names) > 1:
-        return True
-    else:
-        doubt = from_zero or (_counts_up(list(names.values())) and min(len(names), len(rest)) > 2)
-    if wrong or doubt:
-        raise _name_or_value(first, (wrong or list(names))[0])
-    return False
-
-
-def _has_row_names(header: Row, rows: list[Row], text: set[int]) -> bool:
-    """Say whether a header that is one field short stands over R's row names."""
-    names, quoted = [row.cells[0] for row in rows], header.text.startswith('"')
-    if 0 in text:
-        return header.filled > 1 or quoted or " " not in header.cells[0]
-    if not _are_distinct_whole(names):
-        return False
-    if quoted and (rows[0].text.startswith('"') or _is_sequence(names)):
-        return True
-    if header.filled > 1 and _is_sequence(names):
-        return True
-    if header.filled > 1 or (_is_sequence(names) and " " not in header.cells[0]):
-        raise ValueError(
-            f"line {header.line}, column 1: this may be a title, or a header over row names: give "
-            "--no-header, and choose the columns with --columns"
-        )
-    return False
-
-
-def _find_header(
-    above: list[Row], rows: list[Row], width: int, text: set[int], spaces: bool
-) -> tuple[Row | None, list[str]]:
-    """Return the header among the lines above the data, and its names, one for each column."""
-    if not above:
-        return None, []
-    last = above[-1]
-    if is_prose(last.text) and last.filled != width:
-        return None, []
-    if last.filled == width - 1 and (len(last.cells) < width or len(rows[0].cells) > width):
-        if _has_row_names(last, rows, text):
-            return last, ["", *last.cells[: width - 1]]
-    elif last.filled >= width and last.filled <= max(width, len(rows[0].cells)):
-        if width > 1 and not spaces and len(above) > 1:
-            before = above[-2]  # the names, if the last line gives their units
-            alike = before.filled == last.filled and not is_prose(before.text)
-            if alike and before.line == last.line - 1 and (last.cells[0] or 0 in text):
-                last = before
-        return last, last.cells[: last.filled]
-    if last.filled > 1 and len(last.cells) >= width > last.filled and not spaces:
-        return last, last.cells[:width]
-    if last.filled > 1 and not spaces and last.line == rows[0].line - 1 and width > 1:
-        raise ValueError(
-            f"line {last.line}, column {min(last.filled, width) + 1}: the header has "
-            f"{last.filled} fields, and the rows have {width}; if it is a title, give --no-header"
-        )
-    return None, []
-
-
-def _is_date(cell: str) -> bool:
-    try:
-        return len(cell) == 8 and 1800 < datetime.date.fromisoformat(cell).year < 2200
-    except ValueError:
-        return False
-
-
 def _not_data(rows: list[Row], names: list[str], text: set[int]) -> dict[int, str]:
     skipped: dict[int, str] = {}
     for j, name in enumerate(names):
@@ -178,12 +73,14 @@ def _not_data(rows: list[Row], names: list[str], text: set[int]) -> dict[int, st
         if not any(row.cells[j] for row in rows) and len(names) > 1 and not name:
             skipped[j] = "it is empty"
         elif j in text and (leading or not any(map(is_number, cells))):
+            if len(rows) == 1 and re.search(r"\d\.\d", cells[0]):
+                raise rules.name_or_value(rows[0], j)
             skipped[j] = "it holds labels"
         elif leading and any(names) and _UNNAMED.fullmatch(name):
             skipped[j] = "it is an unnamed index"
-        elif leading and len(rows) > 1 and all(map(_is_date, cells)):
+        elif leading and len(rows) > 1 and all(map(_DATE.fullmatch, cells)):
             skipped[j] = "it holds dates"
-        elif leading and _INDEX_NAME.fullmatch(name) and _are_distinct_whole(cells):
+        elif leading and _INDEX_NAME.fullmatch(name) and rules.are_distinct_whole(cells):
             skipped[j] = "it is an index"
     return skipped
 
@@ -198,42 +95,79 @@ def _require_rectangle(rows: list[Row], width: int) -> None:
             )
 
 
+def _is_numeric(row: Row) -> bool:
+    return 2 * sum(map(is_number, row.cells[:40])) >= min(row.filled, 40) > 0
+
+
+def _first_table(rows: list[Row], say: Say) -> list[Row]:
+    """Stop at a blank line that has data before it, and a heading and more data after it."""
+    run = 0
+    for i, row in enumerate(rows):
+        if _is_numeric(row) and not (row.filled < rows[i - 1].filled and is_text(row.cells[0])):
+            run += 1
+        elif run < 3 or row.line == rows[i - 1].line + 1:
+            run = 0
+        elif later := [each for each in rows[i + 1 :] if _is_numeric(each)]:
+            # A short list of settings may stand before the one real table.
+            if later[-1].filled > rows[i - 1].filled and len(later) > run:
+                break
+            say(f"read the first table only: a second starts at line {row.line}")
+            return rows[:i]
+    return rows
+
+
+def _past_numeric_header(rows: list[Row], start: int, shape: Shape, header: bool | None) -> int:
+    """Move the start of the data past a header that holds numbers."""
+    (width, text), first, rest = shape, rows[start], rows[start + 1 :]
+    if header is False:
+        return start
+    if start and rows[start - 1].filled == width and not is_prose(rows[start - 1].text):
+        # The line above gives names. This one may give more, if those do not tell columns apart.
+        vague = len(set(rows[start - 1].cells[:width])) < width
+        vague |= bool(rest) and rules.is_valueless(rest[0], width, text)
+        return start + (vague and rules.has_named_corner(first.cells[:width], rest, text))
+    if first.filled <= width <= len(first.cells):
+        return start + (header or rules.is_numeric_header(first, rest, width, text))
+    if not start and rest and len(first.cells) == width - 1:
+        return header or rules.is_short_header(first, text)
+    return start
+
+
+def _without_footnotes(rows: list[Row], shape: Shape) -> list[Row]:
+    """Drop last lines that are one cell of several words."""
+    end, (width, text) = len(rows), shape
+    while end > 1 and width > 1 and rows[end - 1].filled == 1:
+        padded_label = 0 in text and len(rows[end - 1].cells) >= width
+        if padded_label or not re.search(r"[^\W\d]{2}.* ", rows[end - 1].cells[0]):
+            break
+        end -= 1
+    return rows[:end]
+
+
 def find_layout(rows: list[Row], header: bool | None, spaces: bool, say: Say) -> Layout:
     """Lay out the rows. `header` is the user's word on it; `spaces` marks that delimiter."""
-    width, text = _shape(rows)
-    start = _first_data_row(rows, width, text)
-    first, last = rows[start], rows[start - 1]
-    named_above = start and last.filled == width and not is_prose(last.text)
-    if header is not False and not named_above and first.filled <= width <= len(first.cells):
-        start += header or _is_numeric_header(first, rows[start + 1 :], width, text)
-    elif header is not False and not start and len(rows) > 1 and len(first.cells) == width - 1:
-        start += header or (
-            all(map(is_whole, first.cells)) and _is_sequence(first.cells) and 0 in text
-        )
-    above, rows = rows[:start], rows[start:]
-    below: list[Row] = []
-    while len(rows) > 1 and width > 1 and rows[-1].filled == 1 and 0 not in text:
-        if not re.search(r"[^\W\d]{2}.* ", rows[-1].cells[0]):
-            break
-        below.insert(0, rows.pop())
-    if not rows:
-        raise ValueError(f"line {above[-1].line}, column 1: a header with no data under it")
+    rows = _first_table(rows, say)
+    width, text = shape = _shape(rows)
+    start = _past_numeric_header(rows, _first_data_row(rows, width, text), shape, header)
+    while start < len(rows) - 1 and start and rules.is_valueless(rows[start], width, text):
+        start += 1
+    above = [row for row in rows[:start] if not rules.is_valueless(row, width, text)]
+    body = _without_footnotes(rows[start:], shape)
+    if not body:
+        raise ValueError(f"line {rows[-1].line}, column 1: a header with no data under it")
 
-    found, names = (None, []) if header is False else _find_header(above, rows, width, text, spaces)
+    found, names = None, list[str]()
+    if header is not False:
+        found, names = rules.find_header(above, body, width, text, spaces)
     if header is None and found and width == 1 and re.search(r"\d[.,]\d", names[0]):
-        raise _name_or_value(found, 0)
+        raise rules.name_or_value(found, 0)
     if header and found is None:
-        raise ValueError(f"line {rows[0].line}, column 1: no header of {width} fields is above it")
-    for row in above + below:
+        raise ValueError(f"line {body[0].line}, column 1: no header of {width} fields is above it")
+    for row in rows[:start] + rows[start + len(body) :]:
         if row is not found:
             say(f"skipped line {row.line}, which is not data: {row.text.strip()[:60]!r}")
     if found and any(map(is_number, names)):
         say(f"line {found.line} is read as the header; --no-header reads it as data")
     names += [""] * (width - len(names))
-    _require_rectangle(rows, len(names))
-    if 0 in text and len(rows) > 1 and _SUMMARY_NAME.fullmatch(rows[-1].cells[0]):
-        raise ValueError(
-            f"line {rows[-1].line}, column 1: {rows[-1].cells[0]!r} looks like a summary of the "
-            "rows above: remove that line, or rename it"
-        )
-    return Layout(rows, names, _not_data(rows, names, text))
+    _require_rectangle(body, len(names))
+    return Layout(body, names, _not_data(body, names, text))

@@ -1,18 +1,26 @@
 """Split text into rows of cells, finding the delimiter."""
 
 import csv
+import itertools
 import re
-from collections.abc import Sequence
-from typing import NamedTuple, TypeVar
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
+from ..._input import limits
 from .cells import SPREADSHEET_ERROR, is_missing, is_number
-from .source import Say
+from .source import SMALLER, Say
 
 T = TypeVar("T")
 _SAMPLE = 100
 _LONGEST_CELL = 5  # lines; past this, a quotation mark is taken as a stray
 _QUOTED = re.compile(r'"[^"]*"')
 _COMMENT = re.compile(r"\s*(#|//|%\s|%%|```)")
+_LIST = re.compile(
+    r"\s*(?:[\w.]*\()?([\[{][-+.\deE,;\s\[\]{}]*[\]}])\)?\s*|\s*c?\(([-+.\deE]+,\s[-+.\deE,\s]*)\)\s*"
+)
+_JUDGED = 40_000  # cells; the layout of a larger table is found from some of its lines
 _ONE_COMMA = re.compile(r"\s*[-+]?\d+,\d+([eE][-+]?\d+)?\s*")
 
 
@@ -42,7 +50,8 @@ def is_prose(text: str) -> bool:
     return ", " in text and '"' not in text and any(" " in part.strip() for part in text.split(","))
 
 
-def _split(text: str, delimiter: str) -> list[str]:
+def split(text: str, delimiter: str) -> list[str]:
+    """Return the cells of a line."""
     if '"' not in text:
         cells = text.split(None if delimiter == " " else delimiter)
     else:
@@ -58,7 +67,7 @@ def _split(text: str, delimiter: str) -> list[str]:
 
 
 def _share_of_numbers(lines: Sequence[str], delimiter: str) -> float:
-    cells = [cell for line in lines for cell in _split(line[:2000], delimiter) if cell]
+    cells = [cell for line in lines for cell in split(line, delimiter) if cell]
     return sum(is_number(cell) or is_missing(cell) for cell in cells) / max(len(cells), 1)
 
 
@@ -72,9 +81,9 @@ def _comma_is_decimal(lines: list[tuple[int, str]], decimal: str | None) -> bool
     if decimal == "," or any(re.search(r",0\d", text) for _, text in pairs):
         return True
     above = [text for line, text in lines if line < data[0][0]]
-    if above and len(_split(above[-1], ",")) == 2 and not is_prose(above[-1]):
+    if above and len(split(above[-1], ",")) == 2 and not is_prose(above[-1]):
         return False
-    if above and len(_split(above[-1], " ")) == 1:
+    if above and len(split(above[-1], " ")) == 1:
         return True
     line, text = pairs[0]
     raise ValueError(
@@ -84,7 +93,7 @@ def _comma_is_decimal(lines: list[tuple[int, str]], decimal: str | None) -> bool
 
 
 def _find_delimiter(lines: list[tuple[int, str]], decimal: str | None) -> str:
-    numeric = [text for _, text in lines if re.search(r"\d", text)]
+    numeric = [text[:2000] for _, text in lines if re.search(r"\d", text)]
     sample = spread(numeric[len(numeric) // 2 :])  # past any title
 
     def common(mark: str) -> bool:
@@ -97,7 +106,7 @@ def _find_delimiter(lines: list[tuple[int, str]], decimal: str | None) -> str:
     if _comma_is_decimal(lines, decimal):
         return ";"  # a single column
     commas = _share_of_numbers(sample, ",")
-    if commas > spaces or all(len(_split(text, " ")) == 1 for text in sample):
+    if commas > spaces or all(len(split(text, " ")) == 1 for text in sample):
         return ","
     if commas < spaces or not common(","):
         return " "
@@ -112,47 +121,73 @@ def _find_delimiter(lines: list[tuple[int, str]], decimal: str | None) -> str:
     )
 
 
-def _lines(text: str) -> list[tuple[int, str]]:
-    """Return the numbered lines, with those of a quoted cell joined."""
-    lines, result, i = text.split("\n"), [], 0
-    while i < len(lines):
-        end = i + 1
-        if lines[i].count('"') % 2 and re.search(r'(^|[,;\t|])"[^"]*$', lines[i]):
-            odd = (
-                j for j in range(end, min(i + _LONGEST_CELL, len(lines))) if lines[j].count('"') % 2
-            )
-            end = next(odd, i) + 1
-        result.append((i + 1, " ".join(lines[i:end])))
-        i = end
-    return result
+def text_lines(text: str) -> list[str | None]:
+    """Return the lines. Those of a quoted cell are joined, and leave None in their places."""
+    if found := _LIST.fullmatch(text):  # as Python, JSON, MATLAB or R prints one
+        rows = re.split(r"[\]}][\s,]*[\[{]|;", found[1] or found[2])
+        return [" ".join(re.sub(r"[\[\]{},]", " ", row).split()) for row in rows]
+    limits.require_memory(250.0 * text.count("\n") + len(text), "its lines", SMALLER)
+    lines: list[Any] = text.split("\n")
+    while len(lines) > 1 and not lines[-1]:
+        lines.pop()
+    odd = [i for i, line in enumerate(lines) if line.count('"') % 2] if '"' in text else []
+    for i, j in itertools.pairwise(odd):
+        if j < i + _LONGEST_CELL and lines[i] and re.search(r'(^|[,;\t|])"[^"]*$', lines[i]):
+            lines[i : j + 1] = [" ".join(lines[i : j + 1])] + [None] * (j - i)
+    return lines
 
 
-def _listed(lines: list[int]) -> str:
+def _telling(lines: list[str | None], delimiter: str) -> list[int]:
+    """Return the indices of some typical lines, and of all those near an end or an odd line."""
+    if delimiter == " ":
+        counts = np.array([len((line or "").split()) for line in lines])
+    else:
+        counts = np.array([line.count(delimiter) + 1 if line else 0 for line in lines])
+    usual = max(int(np.bincount(counts).argmax()), 1)
+    if usual * len(lines) < _JUDGED:
+        return list(range(len(lines)))
+    opening = "#/%`" + delimiter.strip(" ")  # of a comment, or of a row of empty cells
+    odd = (counts != usual) | [not line or line.lstrip(" ")[:1] in opening for line in lines]
+    odd[[0, -1]] = True
+    chosen = np.convolve(odd, np.ones(11), "same") > 0 if odd.size > 11 else np.ones_like(odd)
+    chosen[:: max(len(lines) // min(max(_JUDGED // usual, 4), _SAMPLE), 1)] = True
+    return np.flatnonzero(chosen).tolist()
+
+
+def listed(lines: list[int], unit: str = "line") -> str:
+    """Name some lines, for a message."""
     shown = ", ".join(map(str, lines[:5])) + (f" and {len(lines) - 5} more" * (len(lines) > 5))
-    return f"line{'s' * (len(lines) > 1)} {shown}"
+    return f"{unit}{'s' * (len(lines) > 1)} {shown}"
 
 
 def split_rows(
-    text: str, delimiter: str | None, decimal: str | None, say: Say
+    every: list[str | None], delimiter: str | None, decimal: str | None, say: Say
 ) -> tuple[list[Row], str]:
-    """Return the rows that are neither blank nor comments, and the delimiter."""
-    numbered = _lines(text.rstrip("\n"))
-    declared = re.fullmatch(r'"?sep=(.)"?\s*', numbered[0][1])
-    if declared:
-        delimiter, numbered = delimiter or declared[1], numbered[1:]
-    lines = [(line, content) for line, content in numbered if content.strip()]
-    comments = {
-        line
-        for line, content in lines
-        if _COMMENT.match(content) and not SPREADSHEET_ERROR.match(content.lstrip())
-    }
-    if not any(re.search(r"\d", content) for line, content in lines if line not in comments):
-        comments = set()  # they are labels: #1, #2, ...
-    delimiter = delimiter or _find_delimiter([x for x in lines if x[0] not in comments], decimal)
-    rows = [Row(line, _split(content, delimiter), content) for line, content in lines]
+    """Return enough rows to lay out the table, and the delimiter.
+
+    Lines that are blank or comments are replaced by None.
+    """
+    if declared := re.fullmatch(r'"?sep=(.)"?\s*', every[0] or ""):
+        delimiter, every[0] = delimiter or declared[1], None
+
+    def numbered(indices: Iterable[int]) -> tuple[list[tuple[int, str]], set[int]]:
+        lines = [(i + 1, text) for i in indices if (text := every[i]) and not text.isspace()]
+        marked = {i for i, text in lines if _COMMENT.match(text)}
+        marked -= {i for i, text in lines if SPREADSHEET_ERROR.match(text.lstrip())}
+        labels = not any(re.search(r"\d", text) for i, text in lines if i not in marked)  # #1, #2
+        return lines, set() if labels else marked
+
+    if not delimiter:
+        lines, comments = numbered(
+            sorted({*range(min(len(every), 500)), *spread(range(len(every)))})
+        )
+        delimiter = _find_delimiter([x for x in lines if x[0] not in comments], decimal)
+    indices = _telling(every, delimiter)
+    lines, comments = numbered(indices)
+    rows = [Row(line, split(content, delimiter), content) for line, content in lines]
     # In a single column, "" is how a missing value is written.
     rows = [row for row in rows if row.filled or row.text.strip() == '""']
-    blank = sorted({line for line, _ in numbered} - {row.line for row in rows})
+    blank = sorted({i + 1 for i in indices if every[i] is not None} - {row.line for row in rows})
 
     first = next((i for i, row in enumerate(rows) if row.line not in comments), 0)
     if first and delimiter != " " and 1 < rows[first - 1].filled == rows[first].filled:
@@ -163,6 +198,8 @@ def split_rows(
             rows[first - 1] = Row(line, names, content)
             comments.remove(line)
     for kind, skipped in ("blank", blank), ("comment", sorted(comments)):
+        for line in skipped:
+            every[line - 1] = None
         if skipped:
-            say(f"skipped {kind} {_listed(skipped)}")
+            say(f"skipped {kind} {listed(skipped)}")
     return [row for row in rows if row.line not in comments], delimiter

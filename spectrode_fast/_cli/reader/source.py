@@ -1,16 +1,17 @@
-"""From a file or standard input to text, or to the array of a .npy file."""
+"""From a file or standard input to its bytes, unpacked, and from bytes to lines of text."""
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
+import os
 import sys
 import zlib
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
-import numpy as np
-from numpy.typing import NDArray
+from ..._input import limits
 
 Say = Callable[[str], None]
 
@@ -21,14 +22,50 @@ _MARKS = [  # UTF-32 first, as its mark starts with that of UTF-16
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 ]
-_OTHER_FORMATS = {
-    b"PK\x03\x04": "a zip archive, such as .xlsx or .npz",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"MATLAB 5.0": "a MATLAB file",
-    b"MATLAB 7.3": "a MATLAB file",
-    b"RDX3\n": "an R data file",
-    b"\x89HDF": "an HDF5 file",
-}
+_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"\xfd7zXZ": lzma}
+_PACKERS |= {b"BZh%d1AY&SY" % level: bz2 for level in range(1, 10)}
+_CHUNK = 1 << 24
+SMALLER = "use fewer rows or columns, or load it in Python and call the library"
+
+
+def require_size(size: float, packed: bool) -> None:
+    """Refuse a content of this many bytes. Reading and fitting it takes several times as much."""
+    most = min(limits.memory() / 4, limits.UNPACKED_BYTES if packed else float("inf"))
+    if size > most:
+        raise ValueError(
+            f"it {'unpacks to' if packed else 'holds'} more than {most / 1e9:.2g} GB, which is the "
+            f"limit here: {SMALLER}"
+        )
+
+
+def read_all(stream: IO[bytes], packed: bool) -> bytes:
+    """Read to the end, or to the limit on size."""
+    buffer = io.BytesIO()
+    while buffer.write(stream.read(_CHUNK)):
+        require_size(buffer.tell(), packed)
+    return buffer.getvalue()
+
+
+def unpacked(raw: bytes) -> bytes:
+    """Undo gzip, bzip2 or xz."""
+    for start, module in _PACKERS.items():
+        if raw.startswith(start):
+            try:
+                return read_all(module.open(io.BytesIO(raw)), True)
+            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+                raise ValueError(f"damaged {module.__name__} data: {error}") from None
+    return raw
+
+
+def load(name: str) -> bytes:
+    """Return the content of a file, or of standard input for "-"."""
+    if name == "-":
+        if sys.stdin is None:
+            raise ValueError("it is closed")
+        return unpacked(read_all(sys.stdin.buffer, False))
+    with open(name, "rb") as file:
+        require_size(size := os.fstat(file.fileno()).st_size, False)
+        return unpacked(file.read() if size else read_all(file, False))
 
 
 def _encoding(raw: bytes) -> str | None:
@@ -42,37 +79,19 @@ def _encoding(raw: bytes) -> str | None:
     return None
 
 
-def _decode(raw: bytes, say: Say) -> str:
+def decode(raw: bytes, say: Say) -> str:
+    """Return text with plain line ends."""
     encoding = _encoding(raw)
+    if encoding is None and 0 in raw:
+        raise ValueError("it is not text, nor a format that is read: save the table as CSV or .npy")
     try:
-        return raw.decode(encoding or "utf-8")
+        text = raw.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding:
             line = raw[: error.start].decode(encoding, "replace").count("\n") + 1
             raise ValueError(f"line {line}: damaged or cut short, and not {encoding}") from None
-    if 0 not in raw:
         say("it is not UTF-8, so it is read as Windows-1252")
-    return raw.decode("cp1252", "replace")
-
-
-def load(name: str, say: Say) -> str | NDArray[Any]:
-    """Return the text of a file, with plain line ends, or its array. The content decides."""
-    raw = sys.stdin.buffer.read() if name == "-" else Path(name).read_bytes()
-    if raw.startswith(b"\x1f\x8b"):
-        try:
-            raw = gzip.decompress(raw)
-        except (OSError, EOFError, zlib.error) as error:
-            raise ValueError(f"damaged gzip data: {error}") from None
-    if raw.startswith(b"\x93NUMPY"):
-        try:
-            return np.asarray(np.load(io.BytesIO(raw), allow_pickle=False))
-        except Exception as error:  # a damaged header raises nearly anything
-            raise ValueError(f"not a .npy file of numbers: {error}") from None
-    for start, kind in _OTHER_FORMATS.items():
-        if raw.startswith(start):
-            raise ValueError(f"it is {kind}: save the table as CSV or .npy")
-    text = _decode(raw, say)
-    if "\0" in text:
-        raise ValueError("it is not text: save the table as CSV or .npy")
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        text = raw.decode("cp1252", "replace")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")

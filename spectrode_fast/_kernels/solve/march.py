@@ -241,6 +241,8 @@ def _sample(
                 continue
         elif not (root[4] and root[0][0].imag > 0):
             root = descend(field, rows, target, reach)
+        if _at_pole(field, rows, panel):
+            root = project(field, rows, root[0], target, reach)
         if cautious:
             hasty = magnitude(root[0][0] - point[0]) > _clearance(field, root[0][0])
             if rows is not None:

@@ -1,0 +1,48 @@
+"""The command line on a large file, beside pandas and an eigendecomposition. Each is a process."""
+
+import os
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from .conftest import duration
+
+PANDAS = """
+import sys, numpy, pandas
+numpy.linalg.eigh(numpy.cov(pandas.read_csv(sys.argv[1]).dropna().to_numpy().T))
+"""
+# A child's peak starts from its parent's size, so a small process stands between.
+LAUNCH = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
+def cost(*arguments):
+    """Return the time and the peak memory of a Python process."""
+    command = [sys.executable, "-c", LAUNCH, sys.executable, *map(str, arguments)]
+    env, start = os.environ | {"OPENBLAS_NUM_THREADS": "1"}, time.perf_counter()
+    peak = subprocess.run(command, env=env, check=True, capture_output=True).stdout
+    return time.perf_counter() - start, int(peak)
+
+
+@pytest.mark.parametrize("gaps", [False, True])
+@pytest.mark.parametrize(("n", "p", "digits"), [(8000, 500, 6), (2000, 1000, 16), (200_000, 20, 6)])
+def test_large_file(n, p, digits, gaps, benchmark, report, tmp_path):
+    random, path = np.random.default_rng(0), tmp_path / "large.csv"
+    frame = pd.DataFrame(random.standard_normal((n, p))).add_prefix("v")
+    frame = frame.mask(random.random((n, p)) < gaps * 0.1 / p)
+    frame.to_csv(path, index=False, float_format=f"%.{digits}f")
+    ours = "-m", "spectrode_fast", "fit", path, *["--drop-missing"] * gaps
+    benchmark.pedantic(cost, ours)
+    found = np.median([[cost(*ours), cost("-c", PANDAS, path)] for _ in range(3)], axis=0)
+    name = f"fit{' --drop-missing' * gaps}, {n:,} x {p:,}, {path.stat().st_size / 1e6:.0f} MB:"
+    report(f"{name} time / pandas'", found[0, 0] / found[1, 0], most=2, note=duration(found[0, 0]))
+    report(
+        f"{name} memory", found[0, 1] / found[1, 1], most=1.5, note=f"{found[0, 1] / 1e3:.0f} MB"
+    )

@@ -1,0 +1,125 @@
+"""First and last rows that are not samples: summaries, and headers made of numbers."""
+
+import re
+import warnings
+
+import numpy as np
+
+from ..._input.checks import Floats
+from ..reader import Table
+from ..reader.rows import listed
+from ..reader.source import Say
+
+_MOST = 10  # rows of summaries at one end
+_COLUMNS, _ROWS = 24, 100_000  # that are compared
+_CHANCE = 1e-5  # that a sample should match a statistic so well
+_SUMMARY_NAME = re.compile(
+    r"(?i)(grand )?(totals?|sum|mean|average|avg|median|std\.? ?(dev(iation)?)?\.?|variance):?"
+)
+
+
+def _rounding(row: Floats) -> float:
+    """Return half a unit in the last decimal place that a row was written with."""
+    shown = row[np.isfinite(row)]
+    exact = (k for k in range(12) if (abs(shown - shown.round(k)) <= 1e-14 * abs(shown)).all())
+    return 0.51 * 10.0 ** -next(exact, 12)
+
+
+def _summarises(rows: Floats, body: Floats, ordinal: bool) -> bool:
+    """Say whether some row holds a statistic of the body. `ordinal` ones can match a sample."""
+    seen = ~np.isnan(body)
+    count, total = seen.sum(axis=0), np.where(seen, body, 0).sum(axis=0)
+    squares = (np.where(seen, body - total / count, 0) ** 2).sum(axis=0)
+    spread, variances = np.sqrt(squares / count), [squares / count, squares / (count - 1)]
+    statistics = [total / count, total, *variances, *np.sqrt(variances)]
+    if ordinal:
+        statistics += [count, np.sqrt(variances[1] / count)]
+        statistics += list(np.nanquantile(body, [0, 0.25, 0.5, 0.75, 1], axis=0))
+    for row in rows:
+        slack = _rounding(row) + 1e-6 * abs(row)
+        agree = abs(np.array(statistics) - row) <= slack
+        # A summary may be blank, or anything, under a column or two that are not data.
+        best = agree[agree.sum(axis=1).argmax()]
+        chance = np.prod(np.fmin(2 * slack / spread, 1.0)[best])
+        allowed = 1e-2 if ordinal else _CHANCE if best.all() else _CHANCE / 100
+        if best.sum() >= 0.6 * np.isfinite(row).sum() and chance < allowed:
+            return True
+    return False
+
+
+def _count_summaries(values: Floats) -> int:
+    """Return how many of the last rows summarise those before them."""
+    count, k = 0, 1
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", RuntimeWarning)  # of a column with no values
+        while count + k <= min(_MOST, len(values) - 4):
+            end = len(values) - count
+            found = _summarises(values[end - k : end], values[: end - k], count > 0)
+            count, k = (count + k, 1) if found else (count, k + 1)
+    return count
+
+
+def without_summaries(table: Table, say: Say) -> Table:
+    """Skip the rows at either end that hold the mean, the sum or the spread of the others."""
+    total, width = table.values.shape
+    step = -(-width // max(min(_COLUMNS, _ROWS // total), 3))
+    values = np.array(table.values[:, ::-step], dtype=np.float64, order="F")
+    last = _count_summaries(values)
+    first = _count_summaries(values[: total - last][::-1])
+    if first + last == 0:
+        return table
+    lines = [*table.lines[:first].tolist(), *table.lines[total - last :].tolist()]
+    say(f"skipped {listed(lines, table.unit)}: a summary of the other rows; --as-is keeps it")
+    return table.with_rows(slice(first, total - last))
+
+
+def _label_stands_apart(table: Table, i: int) -> bool:
+    """A summary's name, or a plain word after labels that are all dates or numbers."""
+    if table.row_labels is None or len(table.values) < 2 or i == 0:
+        return False
+    label, others = table.row_labels[i], table.row_labels[: min(len(table.values) - 3, 50)]
+    numbered = len(table.values) > 7 and all(other[:1].isdigit() for other in others)
+    return bool(_SUMMARY_NAME.fullmatch(label) or (numbered and re.fullmatch(r"\D{3,}", label)))
+
+
+def _values_stand_apart(row: Floats, middle: Floats, reach: Floats) -> bool:
+    """Far beyond all the others, on one side, in most columns. An outlier has both signs."""
+    away = (row - middle)[reach > 0] / reach[reach > 0]
+    steps = np.diff(row)
+    if (
+        away.size >= 3 and steps[0] and np.ptp(steps) <= 1e-3 * abs(steps[0])
+    ):  # a scale, as a header
+        return bool(np.mean(abs(away) > 1.5) >= 0.5)
+    rising = away.size >= 4 and (steps > 0).all()
+    far = away[abs(away) > 3]
+    return bool(
+        away.size > 1
+        and far.size >= (0.3 if rising else 0.7) * away.size
+        and (rising or np.ptp(np.sign(far)) == 0)
+    )
+
+
+def require_belonging(table: Table) -> None:
+    """Stop at a first or last row that does not belong with the others."""
+    values, count = table.values, len(table.values)
+    ends = [0, count - 1] if count < 10 else [0, 1, count - 2, count - 1]
+    odd = [i for i in ends if _label_stands_apart(table, i)]
+    what = (
+        f"{table.row_labels[odd[0]]!r} looks like a summary"
+        if odd and table.row_labels is not None
+        else ""
+    )
+    if not odd and count >= 8:
+        inner = values[len(ends) // 2 : -len(ends) // 2]
+        low, high = np.fmin.reduce(inner) / 2, np.fmax.reduce(inner) / 2
+        odd = [i for i in ends if _values_stand_apart(values[i], low + high, high - low)]
+        what = "this row is far from all the others, as a header or a total would be"
+    if odd:
+        lines = ",".join(str(table.lines[i]) for i in odd)
+        header = (
+            "--header, " if odd == [0] and not any(table.names) and table.unit == "line" else ""
+        )
+        raise ValueError(
+            f"{table.name}: {table.unit} {table.lines[odd[0]]}, column 1: {what}: give {header}"
+            f"--drop-lines {lines}, or --as-is if it is data"
+        )

@@ -1,0 +1,57 @@
+"""Standard error: notes, and a line of progress for whatever takes long."""
+
+import contextlib
+import sys
+import threading
+import time
+from collections.abc import Iterator
+
+_PATIENCE = 1.5  # seconds before progress is shown
+_TICK = 0.25
+_LOCK = threading.Lock()
+_state = {"stage": "starting", "shown": ""}
+
+
+def _write(text: str, shown: str = "") -> None:
+    """Write over the line of progress, if there is one."""
+    with _LOCK, contextlib.suppress(OSError):
+        if sys.stderr is not None:
+            erase = f"\r{' ' * len(_state['shown'])}\r" if _state["shown"] else ""
+            _state["shown"] = shown
+            print(erase + text, end="", file=sys.stderr, flush=True)
+
+
+def say(message: object) -> None:
+    """Tell the user something."""
+    _write(f"spectrode: {message}\n")
+
+
+def stage(name: str) -> None:
+    """Name the work in hand. With "", progress is no longer shown."""
+    _state["stage"] = name
+    if not name:
+        _write("")
+
+
+@contextlib.contextmanager
+def progress() -> Iterator[None]:
+    """Show the stage and the time on a terminal. A thread does it, so no stage has to."""
+    start, done = time.monotonic(), threading.Event()
+
+    def tick() -> None:
+        while not done.wait(_TICK):
+            if _state["stage"] and (elapsed := time.monotonic() - start) >= _PATIENCE:
+                line = f"{_state['stage']}, {elapsed:.0f} s"
+                _write(line, line)
+
+    thread = threading.Thread(target=tick, daemon=True)
+    stage("starting")
+    if sys.stderr is not None and sys.stderr.isatty():
+        thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        if thread.is_alive():
+            thread.join()
+        stage("")

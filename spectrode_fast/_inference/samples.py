@@ -1,0 +1,132 @@
+"""What the tests share: their sample, their result, and the checks of their model."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._estimation import diagnosis
+from .._input import checks, data
+from .._input.checks import Floats, ModelWarning
+from .lss import KAPPA, kurtosis
+
+_MATERIAL = 0.3  # standard deviations of a statistic; this shift makes a size of 5% nearly 9%
+
+
+@checks.public
+class SignificanceResult(NamedTuple):
+    """What the tests return.
+
+    Attributes
+    ----------
+    statistic : float
+        Standardised: under the null hypothesis it tends to a standard normal.
+    pvalue : float
+    """
+
+    statistic: float
+    pvalue: float
+
+
+class Sample(NamedTuple):
+    """Checked data."""
+
+    rows: NDArray[Any]  # centred, unless the mean is known
+    n: int  # degrees of freedom
+    kappa: float
+
+
+def make_sample(X: ArrayLike, assume_centered: bool, ddof: checks.Whole | None) -> Sample:
+    """Check the data, and centre them."""
+    rows = data.data_matrix(X, allow_complex=True)
+    n = data.degrees_of_freedom(len(rows), assume_centered, ddof)
+    if n < 2:
+        raise ValueError(f"X has {len(rows)} samples and 1 degree of freedom, too few for a test")
+    rows = rows if assume_centered else data.centred(rows)[0]
+    return Sample(rows, n, KAPPA["complex" if rows.dtype.kind == "c" else "real"])
+
+
+def entry_kurtosis(sample: Sample, white: NDArray[Any], given: float | None) -> float:
+    """Return the given excess kurtosis, or that of all the entries of the whitened data."""
+    if given is not None:
+        return kurtosis(given, sample.kappa)
+    squares = abs(white)
+    if not squares.any():
+        return 0.0
+    squares = (squares / squares.max()) ** 2
+    beta = np.mean(squares**2) / np.mean(squares) ** 2 - 1 - sample.kappa
+    if sample.n < len(white):
+        # Centring mixes each entry with the others, which brings it nearer to Gaussian.
+        beta *= len(white) ** 2 * (len(white) - 1) / ((len(white) - 1) ** 3 + 1)
+    return max(float(beta), -sample.kappa)
+
+
+def significance(
+    deviation: float, variance: float, alternative: str = "greater"
+) -> SignificanceResult:
+    """Refer a statistic's distance from its mean to the normal law."""
+    score = float(deviation / math.sqrt(variance))
+    signed = {"greater": score, "less": -score, "two-sided": abs(score)}[alternative]
+    tail = 0.5 * math.erfc(signed / math.sqrt(2))
+    return SignificanceResult(score, 2 * tail if alternative == "two-sided" else tail)
+
+
+def sample_eigenvalues(sample: Sample) -> Floats:
+    """Return the p eigenvalues of the sample covariance, with those past its rank exactly 0."""
+    p = sample.rows.shape[1]
+    singular = np.linalg.svd(sample.rows, compute_uv=False)[: sample.n]
+    return np.concatenate([singular**2 / sample.n, np.zeros(p - singular.size)])
+
+
+def gram(rows: NDArray[Any]) -> NDArray[Any]:
+    """Return the smaller of the two products of the rows with themselves."""
+    return rows @ rows.conj().T if len(rows) < rows.shape[1] else rows.conj().T @ rows
+
+
+def row_notes(
+    sample: Sample, rows: NDArray[Any], beta: float, square: float, remedy: str
+) -> list[Warning]:
+    """Look for heavy tails and autocorrelation in `rows`, which are the sample's, rescaled.
+
+    `square` is ``tr S^2 / (tr S)^2``. Either fault shifts a statistic by about p/2 times the
+    variance of the row spectrum that it gives.
+    """
+    (count, p), notes, lengths = rows.shape, list[Warning](), diagnosis.squared_lengths(rows)
+    total = float(lengths.sum())
+    if count - sample.n > 1 or not 0 < total < math.inf:
+        return notes
+
+    def fourth() -> float:
+        product = gram(rows / math.sqrt(total))
+        product = product @ product
+        return float(np.vdot(product, product).real) / square**2
+
+    seen = diagnosis.moments(lengths, None, count, square)
+    excess = diagnosis.tail_excess(seen, sample.kappa, max(beta, 0.0) / p, fourth)
+    if p * excess / 2 > _MATERIAL:
+        notes.append(diagnosis.heavy_tails(excess, remedy))
+    rho = diagnosis.lag_one(rows, total, seen, sample.n < count)
+    if p * rho**2 > _MATERIAL:
+        advice = "Test the residuals of an autoregression, or rows that lie far enough apart"
+        notes.append(diagnosis.correlated(rho, advice))
+    return notes
+
+
+def standardised_notes(rows: NDArray[Any], room: float) -> list[Warning]:
+    """Warn if the columns' variances agree far better than chance allows.
+
+    `room` is the variance of an entry's square, over its squared mean.
+    """
+    count, p = rows.shape
+    variances = diagnosis.squared_lengths(rows.T)
+    if p < 2 or room < 0.3 or not 0 < (mean := variances.sum() / p) < math.inf:
+        return []
+    variances = variances / mean - 1
+    if variances @ variances / (p - 1) > min(1e-6 ** (2 / (p - 1)), 0.05) * room / count:
+        return []
+    message = (
+        "the columns of X have been standardised, so their variances do not scatter as this test "
+        "assumes, and it will hardly ever reject. Use independence_test, or the raw data"
+    )
+    return [ModelWarning(message)]

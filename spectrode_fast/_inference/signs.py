@@ -1,0 +1,58 @@
+"""The test of sphericity by spatial signs: the rows' directions from their spatial median.
+
+The statistic is the sum of the squared cosines between the rows (Zou, Peng, Feng and Wang, 2014).
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._estimation.diagnosis import squared_lengths
+from .._input import checks
+from .._input.checks import Floats
+from .samples import Sample, SignificanceResult, gram, row_notes, significance, standardised_notes
+
+_STEPS, _SETTLED = 500, 1e-7
+_NEAREST = 1e-9  # of the typical distance; the median can fall on a row
+
+
+def _from_median(rows: NDArray[Any]) -> NDArray[Any]:
+    """Return the rows less their spatial median, by Weiszfeld's iteration."""
+    rows = rows - np.median(rows.real, axis=0)
+    for _ in range(_STEPS):
+        lengths = np.sqrt(squared_lengths(rows))
+        typical = np.median(lengths[lengths > 0])
+        weights = 1 / np.maximum(lengths, _NEAREST * typical)
+        step = weights @ rows / weights.sum()
+        rows -= step
+        if np.linalg.norm(step) * weights.mean() < _SETTLED:
+            break
+    return rows
+
+
+def _median_bias(lengths: Floats) -> float:
+    """Return the sum of the squared correlations between rows that a shared median brings."""
+    count, shares = lengths.size, 1 / lengths / (1 / lengths).sum()
+    own = count * shares**2 - 2 * shares
+    factors = np.array([shares, np.ones(count)]) / np.sqrt(1 + own)
+    mixed = np.array([[count, -1], [-1, 0]]) @ (factors @ factors.T)
+    return float((mixed @ mixed).trace() - ((own / (1 + own)) ** 2).sum())
+
+
+def sign_test(sample: Sample) -> SignificanceResult:
+    """Do the work of ``sphericity_test(method="sign")``."""
+    centred, kappa, p = sample.n < len(sample.rows), sample.kappa, sample.rows.shape[1]
+    rows = sample.rows / abs(sample.rows).max()
+    notes, rows = standardised_notes(rows, kappa * centred), _from_median(rows) if centred else rows
+    lengths = np.sqrt(squared_lengths(rows))
+    apart = lengths > 1e3 * _NEAREST * np.median(lengths)
+    signs, count = rows[apart] / lengths[apart, None], int(apart.sum())
+    if count < 3:
+        raise ValueError("X has under 3 rows away from its centre, too few for a test")
+    product = gram(signs)
+    total, pairs = float(np.vdot(product, product).real), count * (count - 1)
+    notes += row_notes(sample._replace(n=count - centred), signs, 0.0, total / count**2, "")
+    checks.warn(notes, stacklevel=3)
+    mean = count + pairs / p + (_median_bias(lengths[apart]) * (1 - 1 / p) if centred else 0.0)
+    return significance(total - mean, 2 * pairs * kappa * (p - 1) / (p**2 * (p + kappa)))

@@ -1,0 +1,30 @@
+"""What the pictures share: new axes, and logarithmic ones whose labels stay apart."""
+
+from typing import TYPE_CHECKING, Any
+
+from .._input import checks
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def given_or_new(ax: "Axes | None") -> "Axes":
+    """Return the caller's axes, or those of a new figure."""
+    if ax is not None:
+        return ax
+    pyplot = checks.optional("matplotlib.pyplot", "matplotlib", "plot", "plotting")
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def label_log_axis(axis: Any) -> None:
+    """Label a logarithmic axis, whose limits are set, with a few short numbers."""
+    from matplotlib import ticker
+
+    low, high = axis.get_view_interval()
+    if high < 8 * low:
+        axis.set_major_locator(ticker.MaxNLocator(5))
+    else:
+        steps = (1, 2, 5) if high < 60 * low else (1, 3) if high < 500 * low else (1,)
+        axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=7))
+    axis.set_major_formatter(ticker.FuncFormatter(lambda x, _: f"{x:.6g}".replace("e-0", "e-")))
+    axis.set_minor_formatter(ticker.NullFormatter())
