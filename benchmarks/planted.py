@@ -5,6 +5,14 @@ from scipy.linalg import toeplitz
 
 import spectrode_fast as sf
 
+from .rivals import population
+
+POPULATIONS = {
+    "white": np.ones(100),
+    "clusters": population("clusters 1/3/10", 100),
+    "AR(0.5)": np.linalg.eigvalsh(toeplitz(0.5 ** np.arange(100))),
+}
+
 
 def planted(kind, n, p, random, strengths=(3, 6, 20)):
     """Return a signal, and that signal plus noise. Strengths are in units of sqrt(p/n)."""

@@ -2,11 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy.linalg import qr
-from sklearn.covariance import LedoitWolf
-from sklearn.datasets import load_digits
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.model_selection import train_test_split
 
 import spectrode_fast as sf
 
@@ -68,31 +63,3 @@ def test_loss(kind, tail, p, n, benchmark, report):
         each = 100 * (trials["sample"] - trials["ours"]) / (trials["sample"] - trials["best"])
         note = f"worst trial {each.min():.1f}"
         report(f"{name} % of excess removed", removed, least=NLSHRINK[p, n], note=note)
-
-
-def digits_scores(rows, splits=20):
-    """Return the mean held-out log-likelihood and LDA accuracy, for us and for LedoitWolf."""
-    X, y = load_digits(return_X_y=True)
-    scores = np.empty((splits, 2, 2))
-    for seed in range(splits):
-        train, test, labels, truth = train_test_split(
-            X, y, train_size=rows, stratify=y, random_state=seed
-        )
-        # Likelihoods compare only in one dimension, so both leave out the pixels that are constant
-        # in training, or that depend on others.
-        kept = np.flatnonzero(train.std(axis=0))
-        if rows > kept.size:
-            centred = train - train.mean(axis=0)
-            kept = qr(centred, mode="r", pivoting=True)[1][: np.linalg.matrix_rank(centred)]
-        for k, make in enumerate([sf.NonlinearShrinkage, LedoitWolf]):
-            model = LinearDiscriminantAnalysis(solver="lsqr", covariance_estimator=make())
-            scores[seed, 0, k] = make().fit(train[:, kept]).score(test[:, kept])
-            scores[seed, 1, k] = 100 * model.fit(train, labels).score(test, truth)
-    return scores.mean(axis=0)
-
-
-@pytest.mark.parametrize("rows", [40, 100, 300])
-def test_digits(rows, benchmark, report):
-    scores = benchmark.pedantic(digits_scores, (rows,))
-    for name, (ours, theirs) in zip(["log-likelihood", "LDA accuracy, %"], scores, strict=True):
-        report(f"digits, {rows} rows: held-out {name}", ours, note=f"LedoitWolf {theirs:.4g}")

@@ -3,7 +3,7 @@
 import importlib as _importlib
 import typing as _typing
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 if _typing.TYPE_CHECKING:
     from ._components.counting import Components as Components

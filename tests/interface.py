@@ -33,5 +33,6 @@ def describe():
                 method = getattr(value, key)
                 if inspect.isfunction(method) or inspect.ismethod(method):
                     signatures[f"{name}.{key}"] = parameters(method)
-    defaults = {line: vars(parse(line.split())) for line in ("esd --gamma 1", "fit data.csv")}
+    lines = "esd --gamma 1", "fit data.csv", "components data.csv"
+    defaults = {line: vars(parse(line.split())) for line in lines}
     return {"signatures": signatures, "members": members, "fields": fields, "defaults": defaults}

@@ -17,7 +17,7 @@ from .common import ROOT, run_python
 from .interface import PUBLIC, own_members
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-RESULTS = {"FPAResult", "SignificanceResult", "SpectrumFit"}
+RESULTS = {"FPAResult", "SignificanceResult", "SpectrumFit", "Components", "OptimalLSS"}
 
 
 def passes(text, name, names):
@@ -36,6 +36,12 @@ def test_docstring(name):
     for each in [value, *filter(inspect.isroutine, members)]:
         assert passes(inspect.getdoc(each) or "", name, {"sf": sf, "np": np})
     assert f"`{name}" in (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+
+
+def test_docstring_of_the_adapter():
+    from spectrode_fast.skfolio import RobustCovariance
+
+    assert passes(inspect.getdoc(RobustCovariance), "RobustCovariance", {"np": np})
 
 
 def blocks(page, language):
@@ -77,7 +83,7 @@ def test_page(page, tmp_path, monkeypatch):
 def test_the_paper_is_reproduced(tmp_path):
     out = run_python(ROOT / "tools" / "reproduce_paper.py", "--quick", "--output", tmp_path)
     assert len(list(tmp_path.glob("*.png"))) == 5 and "False" not in out
-    assert "11 intervals" in out and "error in the number of intervals: 0" in out
+    assert "11 intervals" in out and "least eps, the error in the number of intervals: 0" in out
     assert "moment 0.8172806639" in out and out.count("1.2116247802") == 2
 
 

@@ -40,6 +40,9 @@ def test_signatures_only_grow(released):
 READING = "--drop-missing --delimiter , --decimal . --json --output o.csv --plot o.png"
 ESD_KEYS = "gamma intervals masses mass_at_zero mean median mode error_estimate"
 FIT_KEYS = "n p columns sample population shrunk converged iterations sphericity"
+SAMPLES = "--prices --transpose --as-is --na 9 --drop-lines 3 --table a"
+COMPONENT_KEYS = "n p columns rank eigenvalues threshold pvalues strengths overlaps explained "
+COMPONENT_KEYS += "noise_variance noise hints"
 
 
 @pytest.mark.parametrize(
@@ -48,11 +51,14 @@ FIT_KEYS = "n p columns sample population shrunk converged iterations sphericity
         ("esd 1 2 --weights 1 3 --uniform 4 5 1 --gamma 0.5 --tol 1e-8 --points 9", ESD_KEYS),
         ("esd --file d.csv --columns 1 --no-header --samples 50", ESD_KEYS),
         ("fit d.csv --header --columns 1-2 --assume-centered --ddof 1", FIT_KEYS),
+        ("esd 1 --gamma 1 --row-spectrum d.csv --columns 1", ESD_KEYS),
+        (f"fit d.csv --robust --halflife 9 --loss log {SAMPLES}", "components condition hints"),
+        (f"components d.csv --noise white --alpha 0.1 --max-rank 2 {SAMPLES}", COMPONENT_KEYS),
     ],
 )
 def test_flags_and_json_keys(line, keys, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    np.savetxt("d.csv", abs(gaussian(20, 3)), delimiter=",")
+    np.savetxt("d.csv", abs(gaussian(20, 6)), delimiter=",")
     assert main(f"{line} {READING}".split()) == 0
     report = json.loads(capsys.readouterr().out)
     assert set(keys.split()) <= set(report)
@@ -75,3 +81,24 @@ def test_stored_results_and_estimators_open_whole():
         expected = sf.shrink_covariance(X, assume_centered=estimator.assume_centered)
         assert_allclose(estimator.fit(frame).covariance_, expected, atol=1e-12)
         assert "NonlinearShrinkage" in repr(estimator)
+
+
+def test_what_release_1_1_stored_opens_whole():
+    stored = pickle.loads((DATA / "release_1.1.pickle").read_bytes())
+    X, x = stored["data"], np.linspace(0.5, 2.5, 5)
+    weighted, today = stored["rows"], sf.spectrode([1, 4], 0.5, row_spectrum=[1, 3])
+    assert weighted.row_spectrum == today.row_spectrum
+    assert_allclose([weighted.cdf(x), weighted.stieltjes(x)], [today.cdf(x), today.stieltjes(x)])
+    white = sf.spectrode([1], 0.5)
+    assert_allclose(stored["largest"].cdf(x + 2), sf.largest_eigenvalue(white, 200).cdf(x + 2))
+    for key, spike in ("optimal", 1.5), ("separate", 3):
+        best = sf.optimal_lss(white, 1, spike)
+        assert_allclose(stored[key].function(2 * x), best.function(2 * x), atol=1e-6)
+        assert stored[key].power() == pytest.approx(best.power())
+    assert set(vars(stored["components"])) == set(vars(sf.count_components(X)))
+    assert stored["components"].rank == 1 and stored["components"].noise.cdf(9) == 1
+    for key in "nonlinear", "robust", "skfolio":
+        model = stored[key]
+        law = multivariate_normal(model.location_, model.covariance_)
+        assert model.score(X) == pytest.approx(law.logpdf(X).mean())
+        assert clone(model).get_params()["halflife"] == 20

@@ -171,7 +171,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         (
             "components",
             _add_components,
-            "count the principal components that stand above the noise",
+            "count the components that stand above the noise",
         ),
     ]:
         add(commands.add_parser(name, help=text, description=text, allow_abbrev=False))

@@ -16,9 +16,9 @@ from .columns import Prepared
 NOISES = ("unequal", "white", "correlated")
 _EXACT = 0.8  # a rank below this share of the possible one is a signal without noise
 _ROUNDS = 12  # of rescaling, for one rank
-_MOST_LEVERAGE = 0.99
+_MOST_LEVERAGE = 0.9  # past this a column is its own component, and its noise would sink to 0
 _DISPERSION = 0.08  # the squared relative spread of a population that still passes for white
-_STEEP = 2.2  # the scale of a correlated edge, over that of white noise of its height
+_STEEP = 2.6  # the scale of a correlated edge, over that of white noise of its height
 _CROWD, _NEAR = 4, 15  # this many components, within this many scales of the edge
 _FEW = 30  # eigenvalues; the top ten of fewer do not follow the law of an edge
 
@@ -40,11 +40,14 @@ class Model(NamedTuple):
             return edges.extrapolated_edges(self.values)
         return edges.white_edges(self.values, self.n, self.p)
 
+    def leverage(self) -> Floats:
+        """Return the share of each column's direction that lies in the components."""
+        return (self.vectors[:, : self.rank] ** 2).sum(axis=1)
+
     def residual_variances(self) -> Floats:
         """Return each scaled column's noise variance, corrected for its leverage."""
-        k, squares = self.rank, self.vectors**2
-        leverage = squares[:, :k].sum(axis=1).clip(0, _MOST_LEVERAGE)
-        return squares[:, k:] @ self.values[k:] * self.n / max(self.n - k, 1) / (1 - leverage)
+        k, free = self.rank, np.maximum(1 - self.leverage(), 1e-6)
+        return self.vectors[:, k:] ** 2 @ self.values[k:] * self.n / max(self.n - k, 1) / free
 
     def explained(self, noise: str) -> float:
         """Return the components' share of the variance: for unequal noise, its mean by column."""
@@ -76,7 +79,9 @@ def _scaled(data: Prepared, scales: Floats) -> Model:
 def _rescaled(data: Prepared, model: Model, rank: int) -> Model:
     """Divide each column by the deviation that `rank` components leave, until that settles."""
     for _ in range(_ROUNDS):
-        variances = model._replace(rank=rank).residual_variances().clip(1e-14)
+        model = model._replace(rank=rank)
+        least = np.where(model.leverage() > _MOST_LEVERAGE, 1.0, 1e-14)
+        variances = np.maximum(model.residual_variances(), least)
         if abs(np.log(variances)).max() < 0.1 * min(math.sqrt(model.p / model.n), 1.0):
             break
         new = _scaled(data, model.scales * np.sqrt(variances))
@@ -106,7 +111,7 @@ def _misfit(model: Model, noise: str) -> bool:
     if noise == "correlated":
         white = model.edges("white")
         slope = found.scales[k] / found.centres[k] / (white.scales[k] / white.centres[k])
-        return bool(slope > (_STEEP if k and values[k - 1] < 1.6 * values[k] else 2 * _STEEP))
+        return bool(slope > (_STEEP if k and values[k - 1] < 2 * values[k] else 2 * _STEEP))
     if k >= _CROWD and values[k - _CROWD] < found.centres[k] + _NEAR * found.scales[k]:
         return True  # the components run down into the noise with no gap
     n, p, rest = model.n - k, model.p - k, values[k:] / values[k:].sum()

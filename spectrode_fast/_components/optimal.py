@@ -87,7 +87,8 @@ def _shifts(esd: ESD, axis: _Axis, u: Complexes, spikes: Floats) -> tuple[Floats
     while True:
         turn = np.angle((u - spikes[1]) / (u - spikes[0])) / np.pi
         tail = _tail(turn)
-        if tail < (1e-8 if u.size < _LONG else 0.1 * _TOL) or u.size >= _MOST_DEGREES:
+        # Ripples that the curve itself has carry next to none of the effect.
+        if tail < max(1e-8, min(10 * _tail(u.imag), _TOL)) or u.size >= _MOST_DEGREES:
             return _sines(turn) * np.arange(1, u.size + 1), tail < _TOL
         u = -1 / esd.companion_stieltjes(axis.points(2 * u.size))
 

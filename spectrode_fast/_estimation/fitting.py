@@ -145,7 +145,11 @@ def _bin_means(
                 -nodes[:, levels.LEVEL], -known[:, levels.LEVEL], known[:, column]
             )
     means = np.column_stack([_locate(model, nodes, 1e-3, values, report), nodes[:, levels.X]])
-    return shares @ means.reshape(rank, shares.size, -1)
+    means = means.reshape(rank, shares.size, -1)
+    if (lost := np.isnan(means[:, :, -1:])).any():
+        # With weights, a node very near a gap can be lost. It has next to no share of its bin.
+        means = np.where(lost, means[:, [shares.size // 2]], means)
+    return shares @ means
 
 
 def _shrunk(model: Model, known: Floats, p: int, loss: str, report: Callable[[], object]) -> Floats:

@@ -47,3 +47,45 @@ def test_special_values():
         sf.spike_location(esd, -1)
     with pytest.raises(TypeError, match="esd must be an ESD"):
         sf.spike_threshold([1, 2])
+
+
+@pytest.mark.parametrize("gamma", [1e-6, 0.5, 1, 4])
+def test_additive_spikes_in_white_noise(gamma):
+    esd, added = sf.spectrode([1], gamma), {"model": "additive"}
+    assert sf.spike_threshold(esd, **added) == pytest.approx(gamma**0.5, rel=1e-12)
+    s = gamma**0.5 * np.array([1.01, 3, 1e9])
+    location, shared = (1 + s) * (1 + gamma / s), 1 - gamma / s**2
+    assert_allclose(sf.spike_location(esd, s, **added), location, rtol=1e-13)
+    assert_allclose(sf.spike_estimate(esd, location, **added), s, rtol=1e-9)
+    for side, cosine in ("features", shared / (1 + gamma / s)), ("samples", shared / (1 + 1 / s)):
+        assert_allclose(sf.spike_overlap(esd, s, side=side, **added), cosine, rtol=1e-9)
+        assert sf.spike_overlap(esd, [0, s[0] / 2], side=side, **added).tolist() == [0, 0]
+    assert sf.spike_location(esd, s[0] / 2, **added) == esd.support()[1]
+    assert np.isnan(sf.spike_estimate(esd, [esd.support()[0] / 2, 1 + gamma], **added)).all()
+
+
+@pytest.mark.parametrize("n", [200, 900])
+def test_an_additive_spike_in_coloured_noise(n):
+    tau, found = np.append(np.zeros(100), np.linspace(1, 5, 300)), []
+    for seed in range(20):
+        a, b = (
+            v / np.linalg.norm(v) for v in (gaussian(n, 1, seed + 99), gaussian(1, 400, seed + 50))
+        )
+        X = 3 * a @ b + gaussian(n, 400, seed) * np.sqrt(tau / n)
+        left, values, right = np.linalg.svd(X, full_matrices=False)
+        found.append([values[0] ** 2, (b[0] @ right[0]) ** 2, (a[:, 0] @ left[:, 0]) ** 2])
+    esd = sf.spectrode(sf.PSD([0], [1], uniforms=[(1, 5)], uniform_weights=[3]), 400 / n)
+    cosines = [sf.spike_overlap(esd, 9, model="additive", side=s) for s in ("features", "samples")]
+    expected = [sf.spike_location(esd, 9, model="additive"), *cosines]
+    assert_allclose(np.mean(found, axis=0), expected, rtol=0.04)
+
+
+def test_the_scores_of_a_covariance_spike():
+    scale, found = np.sqrt(np.append(8, np.linspace(1, 4, 200))), []
+    for seed in range(20):
+        X = gaussian(300, 201, seed) * scale
+        found.append(
+            (np.linalg.svd(X, full_matrices=False)[0][:, 0] @ X[:, 0]) ** 2 / (X[:, 0] @ X[:, 0])
+        )
+    expected = sf.spike_overlap(sf.spectrode(scale[1:] ** 2, 2 / 3), 8, side="samples")
+    assert np.mean(found) == pytest.approx(expected, abs=0.04)

@@ -97,3 +97,14 @@ def test_complex_data(n):
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
         sf.shrink_covariance(gaussian(6, 3), **options)
+
+
+def test_few_columns_with_scattered_weights():
+    for seed in range(200):
+        random = np.random.default_rng(seed)
+        X, weights = (
+            random.standard_normal((25, 5)) * random.lognormal(size=5),
+            random.lognormal(size=25),
+        )
+        found = sf.shrink_covariance(X, sample_weight=weights)
+        assert found.trace() == pytest.approx(np.cov(X.T, aweights=weights).trace())

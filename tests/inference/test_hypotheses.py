@@ -79,3 +79,35 @@ def test_invariances_and_alternatives():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def sign_test(X):
+    return sf.sphericity_test(X, method="sign")
+
+
+@pytest.mark.parametrize(("p", "n"), [(40, 80), (80, 40)])
+def test_size_and_power_beyond_gaussian_rows(p, n):
+    sign, independence = ["sphericity_test, sign"], ["independence_test"]
+    for law, names in ("t(3) rows", sign), ("lognormal", independence), ("uniform", independence):
+        assert rejection_rates(law, p, n, names, 1500)[names[0]] == pytest.approx(0.05, abs=0.015)
+    assert rejection_rates("t(3) rows", p, n, sign, 50, spike=3)[sign[0]] > 0.7
+    X = gaussian(n, p)
+    assert sf.independence_test(X + 0.5 * np.roll(X, 1, axis=1)).pvalue < 1e-3
+
+
+@pytest.mark.parametrize("test", [sign_test, sf.independence_test])
+def test_the_newer_tests_on_complex_data(test):
+    found = scores(test, lambda random: random.standard_normal((50, 40, 2)) @ [1, 1j] + 3j, 500)
+    assert abs(found.mean()) < 0.15 and abs(found.std() - 1) < 0.1
+
+
+def test_independence_ignores_units_and_signs_ignore_lengths():
+    X, units = gaussian(40, 30), np.logspace(-100, 100, 30)
+    assert sf.independence_test((X + 9) * units) == pytest.approx(sf.independence_test(X))
+    found = [
+        sf.sphericity_test(rows, method="sign", assume_centered=True)
+        for rows in (X, X * np.logspace(0, 3, 40)[:, None])
+    ]
+    assert found[0] == pytest.approx(found[1])
+    with pytest.raises(ValueError, match="constant in column 1"):
+        sf.independence_test(X * (np.arange(30) != 1))

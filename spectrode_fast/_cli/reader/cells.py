@@ -1,7 +1,6 @@
 """What a cell holds: a number in one of two conventions, a missing value, or text."""
 
 import re
-from collections.abc import Iterable
 
 _SPACES = "\u00a0\u202f\u2009'\u2019"  # that group thousands in either convention
 _PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", "d": "e", "D": "e"} | dict.fromkeys(_SPACES))
@@ -53,11 +52,6 @@ def is_whole(cell: str) -> bool:
 def readings(cell: str) -> set[str]:
     """Return the decimal marks with which a cell is a number."""
     return {mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(amount(cell)[0])}
-
-
-def shows_grouping(cells: Iterable[str]) -> bool:
-    """Say whether some number has a mark that can only be grouping its thousands."""
-    return any(cell.count(".") + cell.count(",") > 1 and readings(cell) for cell in cells)
 
 
 def to_float(cell: str, mark: str) -> float:

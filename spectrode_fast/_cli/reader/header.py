@@ -44,7 +44,8 @@ def has_named_corner(cells: list[str], rest: list[Row], text: set[int]) -> bool:
     below = [row.cells[0] for row in rest if row.filled > 1]
     if len(cells) < 2 or len(below) < 3 or not is_text(cells[0]) or re.search(r"\d", cells[0]):
         return False
-    return all(re.search(r"\d", cell) for cell in below) if 0 in text else _counts_up(below)
+    numbered = sum(bool(re.search(r"\d", cell)) for cell in below)  # the last may be summaries
+    return numbered > 0.7 * len(below) if 0 in text else _counts_up(below)
 
 
 def is_valueless(row: Row, width: int, text: set[int]) -> bool:

@@ -96,13 +96,13 @@ def _require_rectangle(rows: list[Row], width: int) -> None:
 
 
 def _is_numeric(row: Row) -> bool:
-    return 2 * sum(map(is_number, row.cells[:40])) >= min(row.filled, 40) > 0
+    return 2 * sum(map(is_number, row.cells[:20])) >= min(row.filled, 20) > 0
 
 
 def _first_table(rows: list[Row], say: Say) -> list[Row]:
     """Stop at a blank line that has data before it, and a heading and more data after it."""
     run = 0
-    for i, row in enumerate(rows):
+    for i, row in enumerate(rows if rows and rows[-1].line - rows[0].line >= len(rows) else []):
         if _is_numeric(row) and not (row.filled < rows[i - 1].filled and is_text(row.cells[0])):
             run += 1
         elif run < 3 or row.line == rows[i - 1].line + 1:

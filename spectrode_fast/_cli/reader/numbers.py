@@ -72,7 +72,10 @@ class Body:
     ) -> None:
         self.columns, self.delimiter = columns, delimiter
         self.mark = decimal or _decimal_mark(sample, columns, delimiter)
-        self.grouped = bool(decimal) or cells.shows_grouping(c for c, _ in _cells(sample, columns))
+        shown = (
+            cell for row in sample for cell in row.cells if cell.count(".") + cell.count(",") > 1
+        )
+        self.grouped = bool(decimal) or any(map(cells.readings, shown))  # marks that must group
         self.gaps = set(gaps)  # the ways of writing a missing value that are known so far
         self.units: dict[int, str] = {}
 

@@ -73,7 +73,7 @@ def _share_of_numbers(lines: Sequence[str], delimiter: str) -> float:
 
 def _comma_is_decimal(lines: list[tuple[int, str]], decimal: str | None) -> bool:
     """Decide whether lines such as 1,5 hold one number or two."""
-    data = [(line, text) for line, text in lines if re.fullmatch(r"\s*[-+]?\d[^a-df-z]*", text)]
+    data = [(i, text) for i, text in lines if re.fullmatch(r"\s*[-+]?\d[^a-df-z]*", text[:500])]
     pairs = [(line, text) for line, text in data if _ONE_COMMA.fullmatch(text)]
     whole = sum(bool(re.fullmatch(r"\s*[-+]?\d+\s*", text)) for _, text in data)
     if not pairs or len(pairs) + whole < len(data) or decimal == ".":
@@ -93,7 +93,7 @@ def _comma_is_decimal(lines: list[tuple[int, str]], decimal: str | None) -> bool
 
 
 def _find_delimiter(lines: list[tuple[int, str]], decimal: str | None) -> str:
-    numeric = [text[:2000] for _, text in lines if re.search(r"\d", text)]
+    numeric = [text[:500] for _, text in lines if re.search(r"\d", text)]
     sample = spread(numeric[len(numeric) // 2 :])  # past any title
 
     def common(mark: str) -> bool:
@@ -146,11 +146,11 @@ def _telling(lines: list[str | None], delimiter: str) -> list[int]:
     usual = max(int(np.bincount(counts).argmax()), 1)
     if usual * len(lines) < _JUDGED:
         return list(range(len(lines)))
-    opening = "#/%`" + delimiter.strip(" ")  # of a comment, or of a row of empty cells
-    odd = (counts != usual) | [not line or line.lstrip(" ")[:1] in opening for line in lines]
+    blanks = delimiter + ' "'  # what is left is nothing for a row of empty cells
+    odd = (counts != usual) | [not line or line.lstrip(blanks)[:1] in "#/%`" for line in lines]
     odd[[0, -1]] = True
-    chosen = np.convolve(odd, np.ones(11), "same") > 0 if odd.size > 11 else np.ones_like(odd)
-    chosen[:: max(len(lines) // min(max(_JUDGED // usual, 4), _SAMPLE), 1)] = True
+    chosen = np.convolve(odd, np.ones(9), "same") > 0 if odd.size > 9 else np.ones_like(odd)
+    chosen[:: max(len(lines) // min(max(_JUDGED // 5 // usual, 4), _SAMPLE), 1)] = True
     return np.flatnonzero(chosen).tolist()
 
 

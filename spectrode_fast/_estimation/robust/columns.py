@@ -11,6 +11,7 @@ _MOST_PULL = 2.0  # standard errors; a column that stands apart may only be in o
 # The shrinkage copes with variances that differ a little, and scaling them blurs its clusters.
 _LENIENCE = 3.0
 _TIE_NOISE = 8.0  # in the log variance of a column that has moved once
+_FEW_MOVES = 3
 _MOST_EXCESS = 8.0  # times the typical column's; a wild cell must not inflate every column
 
 
@@ -69,24 +70,32 @@ def scales(table: Table, columns: Columns, unexplained: Floats) -> Floats:
     return variance * np.exp(_pull(table, variance, _LENIENCE * columns.noise))
 
 
-def staleness(table: Table) -> Floats:
-    """Return the noise in each log variance that comes of its resting on a few moves."""
-    moves = table.shares @ table.moved / table.column_sums(table.shares)
-    return (
-        _TIE_NOISE * (2 * (0.5 - moves).clip(0.0)) ** 2 / np.maximum(moves * table.worth(), 1) ** 2
-    )
+class Staleness(NamedTuple):
+    """What is done for the columns that mostly repeat one value. It is 0 for the others."""
+
+    floor: Floats  # the least variance
+    own: Floats  # the part of that which no other column shares
 
 
-def floors(table: Table, plain: Columns, stale: Floats) -> tuple[Floats, Floats]:
-    """Return each stale column's least variance, and the share of it that is its alone."""
-    raised = np.maximum(_pull(table, plain.variance, plain.noise + stale), 0.0)
-    return (stale > 0) * plain.variance * np.exp(raised), stale / (1 + stale)
+def staleness(table: Table, plain: Columns) -> Staleness:
+    """Recognise stale columns by their ties. A small variance may only be a matter of units."""
+    share = table.shares @ table.moved / table.column_sums(table.shares)
+    moves, tied = np.maximum(share * table.worth(), 1), (1 - 1e-9 - 2 * share).clip(0.0) ** 2
+    if not tied.any():
+        return Staleness(tied, tied)
+    noise = _TIE_NOISE * tied / moves**2
+    floor = plain.variance * np.exp(_pull(table, plain.variance, plain.noise + noise).clip(0.0))
+    # With hardly any moves, a column may not look much safer than the safest that does move.
+    if (active := (tied == 0) | (moves > _FEW_MOVES**2 - 0.5)).any():
+        least = (plain.variance * table.unit**2)[active].min()
+        floor = np.maximum(floor, least / table.unit**2 * tied / (1 + (moves / _FEW_MOVES) ** 2))
+    return Staleness((tied > 0) * floor, floor * noise / (1 + noise))
 
 
-def overall_size(plain: Columns, robust: Columns, stale: Floats) -> float:
+def overall_size(plain: Columns, robust: Columns, stale: Staleness) -> float:
     """Return the factor that restores the variance of the rows as they were.
 
     The few moves of a stale column are what marks their rows as outliers, so it has no say.
     """
-    ratios = (plain.variance / robust.variance)[(stale == 0) | stale.all()]
+    ratios = (plain.variance / robust.variance)[(stale.floor == 0) | stale.floor.all()]
     return float(np.minimum(ratios, _MOST_EXCESS * middle(ratios)).mean())

@@ -21,6 +21,7 @@ from .table import Table, make_table
 _ROUNDS = 8  # with gaps; more would fit the noise of the columns that have few values
 _MOST_ROUNDS = 30
 _SETTLED = 0.1  # the root mean square change in the logarithms of the weights
+_SINKING = 1e-3
 _SINGLE = 2.0**-23  # columns that cancel to this are dependent, whatever their type says
 _LEAST = 1e-12  # eigenvalue, beside the largest: the estimate must stay definite when rounded
 
@@ -76,9 +77,11 @@ class _Rounds:
         if shares.min() < shares.max():
             self.law = row_eigenvalues(shares, None, table.centred)
         self.groups = [] if table.seen is None else gaps.patterns(table.seen)
-        self.plain, self.stale = columns.measure(table, np.ones(count)), columns.staleness(table)
-        self.floor, self.own = columns.floors(table, self.plain, self.stale)
+        self.plain = columns.measure(table, np.ones(count))
+        self.stale = columns.staleness(table, self.plain)
         self.weights, self.unexplained = outliers.first_weights(table), np.ones(p)
+        # Where most rows coincide, the others' weights would sink without end.
+        self.least = _SINKING * self.weights
         self.covariance: Floats | None = None
         self.hidden: Floats | None = None
 
@@ -91,7 +94,7 @@ class _Rounds:
         table, measured = self.table, columns.measure(self.table, self.weights)
         size = columns.overall_size(self.plain, measured, self.stale)
         squares = columns.scales(table, measured, self.unexplained)
-        scale = np.sqrt(np.maximum(squares, self.floor / size))
+        scale = np.sqrt(np.maximum(squares, self.stale.floor / size))
         if self.covariance is None:
             self.mean = measured.mean
         self.rows, self.unit = columns.deviations(table, self.mean) / scale, scale * size**0.5
@@ -116,17 +119,18 @@ class _Rounds:
         if self.hidden is not None:
             matrix = matrix * np.outer(shown, shown) + self.hidden
         matrix *= np.outer(self.unit, self.unit)
-        lacking = np.maximum(self.own * self.floor, self.floor - matrix.diagonal())
+        lacking = np.maximum(self.stale.own, self.stale.floor - matrix.diagonal())
         matrix.flat[:: len(matrix) + 1] += lacking
         self.covariance = matrix
         return matrix, shrunk
 
-    def reweigh(self) -> float:
-        """Weigh the rows anew, and return how much that changed them."""
+    def reweigh(self, pace: float) -> float:
+        """Move the rows' weights this share of the way to new ones. Return the change."""
         lengths, self.unexplained = outliers.against_the_rest(
             self.rows, self.parts, self.hidden, self.worth
         )
-        before, self.weights = self.weights, outliers.weigh(self.table, lengths)
+        before, wanted = self.weights, outliers.weigh(self.table, lengths)
+        self.weights = before * (np.maximum(wanted, self.least) / before) ** pace
         self._tell()
         return float(np.sqrt(self.table.shares @ np.log(self.weights / before) ** 2))
 
@@ -137,7 +141,8 @@ def _fit_varying(table: Table, loss: str, report: Report) -> RobustFit:
     for step in range(2, _MOST_ROUNDS + 1):
         if rounds.groups:
             rounds.shrink("frobenius")
-        settled = rounds.reweigh() < _SETTLED
+        # Sparse columns can set the weights swinging, which shorter steps damp.
+        settled = rounds.reweigh(1.0 if step <= _ROUNDS else 4 / step) < _SETTLED
         rounds.scale_and_fill()
         if settled and step >= (_ROUNDS if rounds.groups else 3):
             break
