@@ -56,10 +56,10 @@ def report(request):
     """Add a row to the table. A missed target is marked, and fails nothing: timings are noisy."""
 
     def report(name, value, *, least=None, most=None, note=""):
-        target = f">= {least:g}" if least else f"<= {most:g}" if most else ""
+        target = ", ".join(f"{sign} {end:g}" for sign, end in [(">=", least), ("<=", most)] if end)
         missed = (least and not value >= least) or (most and not value <= most)
         shown = f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
-        row = f"{name:<58}{shown:>9}  {target:<9}{'MISSED  ' if missed else ''}{note}"
+        row = f"{name:<58}{shown:>9}  {target:<8} {'MISSED  ' if missed else ''}{note}"
         request.config.stash.setdefault(_ROWS, []).append(row.rstrip())
 
     return report

@@ -49,7 +49,8 @@ def r_nl(X, rounds=30):
     for _ in range(rounds):
         rows = signs / np.sqrt((signs @ vectors) ** 2 @ (1 / values))[:, None]
         vectors = np.linalg.eigh(rows.T @ rows)[1]
-    return vectors * np.linalg.eigvalsh(qis(rows)) @ vectors.T
+    values = np.linalg.eigvalsh(qis(rows))
+    return vectors * (values * X.var(axis=0, ddof=1).sum() / values.sum()) @ vectors.T
 
 
 def _mean_filled(X):

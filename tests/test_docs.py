@@ -90,3 +90,9 @@ def test_the_paper_is_reproduced(tmp_path):
 def test_reference_values_are_recomputed():
     names = "two_point", "narrow_boxcar", "zero_eigenvalues", "gaps_from_both"
     assert len(run_python(ROOT / "tools" / "recompute_reference.py", *names).splitlines()) == 4
+
+
+def test_components_are_shown_on_real_data(tmp_path):
+    out = run_python(ROOT / "tools" / "show_components.py", "--output", tmp_path / "c.png")
+    noisy, denoised = map(int, re.findall(r"error (\d+)", out))
+    assert denoised < 0.4 * noisy and "no true rank" in out.splitlines()[0]

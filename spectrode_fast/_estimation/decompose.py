@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels.basics import EPS, Floats
+from .._limit.threads import out_of_turn
 
 _SQUARING_LOSES = 1e-9  # an eigenvalue this far below the largest keeps only seven digits
 _SQUARING_SKEWS = 1e-5  # and from the rows' side, its vector is orthogonal to only eleven
@@ -17,11 +18,11 @@ _TILE = 256  # rows of a result that are computed together
 def _factor(rows: NDArray[Any], n: int, exact: bool, eps: float) -> tuple[Floats, NDArray[Any]]:
     count, p = rows.shape
     if 0 < p <= n:
-        values, vectors = np.linalg.eigh(rows.T @ rows.conj())
+        values, vectors = out_of_turn(np.linalg.eigh, rows.T @ rows.conj())
         if values[0] > _SQUARING_LOSES * values[-1]:
             return values, vectors
     elif p > count and exact:
-        values, vectors = np.linalg.eigh(rows.conj() @ rows.T)
+        values, vectors = out_of_turn(np.linalg.eigh, rows.conj() @ rows.T)
         if values[-n] > _SQUARING_SKEWS * values[-1]:
             return values[-n:], rows.T @ (vectors[:, -n:] / np.sqrt(values[-n:]))
     _, singular, transposed = np.linalg.svd(rows, full_matrices=False)

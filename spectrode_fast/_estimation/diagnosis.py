@@ -17,12 +17,13 @@ _FEWEST_ROWS = 12
 _DECISIVE = 4.2  # standard deviations
 _MATERIAL = 0.2  # for shrinkage: Student's t with 14 degrees of freedom, or a correlation of 0.3
 _MOST_FACTORS = 10
+_dots = getattr(np, "vecdot", None)  # from NumPy 2, and much quicker
 
 
 class Moments(NamedTuple):
     """The rows' squared lengths, and what they should be like."""
 
-    lengths: Floats  # over their mean
+    variance: float  # of those, over their squared mean
     shares: Floats | None  # the rows' weights, which sum to 1
     worth: float  # as a number of independent rows
     square: float  # tr Sigma^2 / (tr Sigma)^2, estimated
@@ -32,17 +33,21 @@ def squared_lengths(rows: NDArray[Any]) -> Floats:
     """Return the squared length of each row."""
     if rows.dtype.kind == "c":
         return squared_lengths(rows.real) + squared_lengths(rows.imag)
-    return np.einsum("ij,ij->i", rows, rows)
-
-
-def moments(lengths: Floats, shares: Floats | None, count: float, square: float) -> Moments:
-    """Gather the moments. `lengths` include the weights; `square` is the sample's own."""
-    parts, floor = lengths / lengths.sum(), 1 / count if shares is None else float(shares @ shares)
-    # A row's product with itself says nothing of the covariance.
-    square = max((square - parts @ parts) / (1 - floor), 1e-12)
-    return Moments(
-        parts * lengths.size if shares is None else parts / shares, shares, count, square
+    return (
+        _dots(rows, rows)
+        if _dots and rows.flags.c_contiguous
+        else np.einsum("ij,ij->i", rows, rows)
     )
+
+
+def moments(
+    lengths: Floats, total: float, shares: Floats | None, count: float, square: float
+) -> Moments:
+    """Gather the moments. `lengths` include the weights, and sum to `total`."""
+    parts, floor = lengths / total, 1 / count if shares is None else float(shares @ shares)
+    own = float(parts.dot(parts))  # a row's product with itself says nothing of the covariance
+    variance = (own * parts.size if shares is None else float(parts @ (parts / shares))) - 1
+    return Moments(variance, shares, count, max((square - own) / (1 - floor), 1e-12))
 
 
 def tail_excess(seen: Moments, kappa: float, extra: float, fourth: Callable[[], float]) -> float:
@@ -51,8 +56,7 @@ def tail_excess(seen: Moments, kappa: float, extra: float, fourth: Callable[[], 
     `extra` is variance in the lengths that independent entries explain. `fourth` gives
     ``tr Sigma^4 / (tr Sigma^2)^2``: strong factors make that variance harder to measure.
     """
-    lengths, shares, count, square = seen
-    variance = (lengths @ lengths / lengths.size if shares is None else shares @ lengths**2) - 1
+    variance, _, count, square = seen
     expected = kappa * square + extra
     if count < _FEWEST_ROWS or not variance > expected * math.exp(_DECISIVE * math.sqrt(2 / count)):
         return 0.0
@@ -99,7 +103,7 @@ def _excess_beside_factors(
         return 0.0
     rest = values[:-k] / values[:-k].sum()
     lengths = lengths - squared_lengths(rows @ vectors[:, -k:].conj())
-    seen = moments(lengths, seen.shares, seen.worth, rest @ rest)
+    seen = moments(lengths, float(lengths.sum()), seen.shares, seen.worth, rest @ rest)
     kappa = 1 if rows.dtype.kind == "c" else 2
     return tail_excess(seen, kappa, 0.0, lambda: (rest**4).sum() / (rest @ rest) ** 2)
 
@@ -119,7 +123,7 @@ def diagnose(
     total, lengths = float(values.sum()), squared_lengths(rows)
     squares = (values / total) ** 2
     square = float(squares.sum())
-    seen = moments(lengths, shares, count, square)
+    seen = moments(lengths, total, shares, count, square)
     if checks[0]:
         kappa = 1 if rows.dtype.kind == "c" else 2
         excess = tail_excess(seen, kappa, 0.0, lambda: float(squares @ squares) / square**2)

@@ -12,6 +12,7 @@ from .._kernels.basics import Floats, Ints, gauss_rule
 from .._kernels.fit import descent, levels
 from .._kernels.fit.groups import group
 from .._kernels.fit.levels import Model
+from .._limit.threads import out_of_turn
 from .losses import LOSSES
 
 Report = Callable[[int], object] | None  # is told the number of steps, between calls of a kernel
@@ -139,12 +140,19 @@ def _bin_means(
         nodes = known.repeat(offsets.size, axis=0)
         nodes[:, levels.LEVEL] = (middles[:, None] + offsets).ravel()
     else:
-        nodes = _new_nodes(middles)
+        wanted = middles
+        if rank > _SPREAD_OUT:  # a few bins to a group serve, since no group holds a gap
+            steps = np.arange(0, len(known), 0.25)
+            wanted = np.interp(steps, np.arange(len(known)), known[:, levels.LEVEL])
+            wanted = np.union1d(np.floor(wanted) + 0.5, middles[[0, -1]])[::-1]
+        nodes = _new_nodes(wanted)
         for column in range(levels.U, levels.X):
             nodes[:, column] = np.interp(
                 -nodes[:, levels.LEVEL], -known[:, levels.LEVEL], known[:, column]
             )
     means = np.column_stack([_locate(model, nodes, 1e-3, values, report), nodes[:, levels.X]])
+    if len(means) < rank:
+        means = np.column_stack([np.interp(-middles, -wanted, column) for column in means.T])
     means = means.reshape(rank, shares.size, -1)
     if (lost := np.isnan(means[:, :, -1:])).any():
         # With weights, a node very near a gap can be lost. It has next to no share of its bin.
@@ -170,7 +178,7 @@ def _shrunk(model: Model, known: Floats, p: int, loss: str, report: Callable[[],
 
 def _descend(model: Model, work: descent.Descent, report: Callable[[], object]) -> None:
     while work.state[descent.STATUS] == descent.RUNNING:
-        descent.descend(model, work, _visits(model))
+        out_of_turn(descent.descend, model, work, _visits(model))
         report()
 
 

@@ -1,5 +1,6 @@
 """Apply an estimator to one data matrix, or on threads to each matrix of a stack."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -11,6 +12,7 @@ from .._input import checks, limits
 from .._limit.threads import Jobs, worker_count
 from .fitting import Report
 
+_SMALL = 10_000  # entries; up to here, NumPy's calls are too short to be worth overlapping
 # Takes a matrix, its weights and a callback. Returns the estimate and its warnings.
 Estimator = Callable[[Any, Any, Report], tuple[NDArray[Any], list[Warning]]]
 
@@ -65,7 +67,10 @@ def each_matrix(
         if notes:
             found[job] = notes
 
-    jobs.run(lambda run: jobs.attempt(run[0], one, run[0]), name, progress, "matrix")
+    attempt: Callable[..., Any] = jobs.attempt
+    if stack.shape[-1] * stack.shape[-2] <= _SMALL:
+        attempt = functools.partial(jobs.in_turn, attempt)
+    jobs.run(lambda run: attempt(run[0], one, run[0]), name, progress, "matrix")
     kinds: dict[str, list[tuple[int, Warning]]] = {}
     for job in sorted(found):
         for note in found[job]:

@@ -11,6 +11,7 @@ from .._input import checks, data
 from .._input.checks import Floats, ModelWarning
 from .lss import KAPPA, kurtosis
 
+_GLANCE = 16
 _MATERIAL = 0.3  # standard deviations of a statistic; this shift makes a size of 5% nearly 9%
 
 
@@ -102,7 +103,7 @@ def row_notes(
         product = product @ product
         return float(np.vdot(product, product).real) / square**2
 
-    seen = diagnosis.moments(lengths, None, count, square)
+    seen = diagnosis.moments(lengths, total, None, count, square)
     excess = diagnosis.tail_excess(seen, sample.kappa, max(beta, 0.0) / p, fourth)
     if p * excess / 2 > _MATERIAL:
         notes.append(diagnosis.heavy_tails(excess, remedy))
@@ -119,12 +120,15 @@ def standardised_notes(rows: NDArray[Any], room: float) -> list[Warning]:
     `room` is the variance of an entry's square, over its squared mean.
     """
     count, p = rows.shape
-    variances = diagnosis.squared_lengths(rows.T)
-    if p < 2 or room < 0.3 or not 0 < (mean := variances.sum() / p) < math.inf:
+    if p < 2 or room < 0.3:
         return []
-    variances = variances / mean - 1
-    if variances @ variances / (p - 1) > min(1e-6 ** (2 / (p - 1)), 0.05) * room / count:
-        return []
+    allowed = min(1e-6 ** (2 / (p - 1)), 0.05) * room / count
+    # The first few columns nearly always show that they were not.
+    for part in rows[:, :_GLANCE], rows:
+        variances = diagnosis.squared_lengths(part.T)
+        total, square = float(variances.sum()), float(variances.dot(variances))
+        if not 0 < variances.size * square <= (1 + allowed) * total * total < math.inf:
+            return []
     message = (
         "the columns of X have been standardised, so their variances do not scatter as this test "
         "assumes, and it will hardly ever reject. Use independence_test, or the raw data"

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+_DOUBLE = np.dtype(np.float64)
 T = TypeVar("T", bound=type)
 Real = float | np.floating[Any] | np.integer[Any]
 Whole = int | np.integer[Any]
@@ -147,6 +148,12 @@ def numeric(
     return array
 
 
+def is_flat(value: Any) -> bool:
+    """Say whether `flat` would have nothing to do."""
+    plain = type(value) is np.ndarray and value.dtype is _DOUBLE and value.ndim == 1
+    return plain and value.flags.carray
+
+
 def flat(array: NDArray[Any], dtype: type = np.float64) -> NDArray[Any]:
     """Return the entries as the one kind of array that kernels are compiled for."""
     result: NDArray[Any] = np.ascontiguousarray(array, dtype=dtype).reshape(-1)
@@ -198,7 +205,7 @@ def real_number(name: str, value: Any) -> float:
 
 def positive_number(name: str, value: Any) -> float:
     """Return one positive, finite number as a float."""
-    number = real_number(name, value)
+    number = value if type(value) is float else real_number(name, value)
     if not 0 < number < math.inf:
         raise ValueError(f"{name} must be positive and finite, got {number}")
     return number

@@ -10,7 +10,7 @@ from . import checks, limits
 from .checks import Floats
 
 _EPS = 2.0**-52
-_DOUBLE, _SHORT = np.dtype(np.float64), 20_000
+_SHORT = 20_000
 _MATRIX_HINT = "; for a covariance matrix, use PSD.from_covariance"
 
 
@@ -45,15 +45,14 @@ def eigenvalues(
 
 def distinct_positive(value: Any) -> Floats | None:
     """Return a sorted copy of a short, plain array of distinct positive doubles, or else None."""
-    plain = type(value) is np.ndarray and value.dtype == _DOUBLE and value.ndim == 1
-    if not (plain and 0 < value.size <= _SHORT):
+    if not (checks.is_flat(value) and 0 < value.size <= _SHORT):
         return None
     values, steps = value.copy(), value.size - 1
     if np.count_nonzero(values[1:] > values[:-1]) < steps:
         values.sort()
         if np.count_nonzero(values[1:] > values[:-1]) < steps:
             return None
-    return values if values[0] > 0 and values[-1] < math.inf else None
+    return values if values.item(0) > 0 and values.item(-1) < math.inf else None
 
 
 def symmetric_matrix(name: str, value: Any) -> NDArray[Any]:

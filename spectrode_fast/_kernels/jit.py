@@ -43,6 +43,23 @@ def kernel(function: F) -> F:
     return _cached(function, nogil=True)
 
 
+def undispatched(compiled: F) -> F:
+    """Call a kernel without Numba's look at the types, which takes a tenth of a small solve.
+
+    Every call must pass exactly the types of the first.
+    """
+    entry: Any = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            make = getattr(compiled, "compile", None)  # there is none with NUMBA_DISABLE_JIT
+            entry = make(tuple(map(numba.typeof, arguments))) if make else compiled
+        return entry(*arguments)
+
+    return cast(F, call)
+
+
 def inner(function: F) -> F:
     """Make a function that kernels call. Called from Python, it stays plain Python."""
     return cast(F, register_jitable(**_FLAGS)(function))

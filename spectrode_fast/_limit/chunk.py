@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.basics import Floats
+from .._kernels.jit import undispatched
 from .._kernels.solve import layout, march, several, support
 from .._kernels.solve.layout import Table
 from .._kernels.sums.field import Field
@@ -22,6 +23,7 @@ ROWS = 32
 _ATOMS = 2048  # in one row
 _PANELS = 2048  # for all the rows together; Ctrl-C waits for them
 Settings = tuple[float, ...]
+_solve_rows = undispatched(several.solve_rows)
 
 
 class _Bench(NamedTuple):
@@ -88,14 +90,11 @@ def _take_bench() -> _Bench:
 def _solution(space: several.Space, row: list[float], i: int, edge: int, panel: int) -> Solution:
     """Copy out the result of row i, which starts at these rows of the edges and the panels."""
     edges, panels = edge + int(row[several.EDGES]), panel + int(row[several.PANELS])
-    bounds = space.bounds[:, panel + i : panels + i + 1]
-    return Solution(
-        Table(space.panels[panel:panels].copy(), bounds.copy()),
-        space.edges[edge:edges].copy(),
-        space.masses[edge // 2 : edges // 2].copy(),
-        row[several.AT_ZERO],
-        row[several.ERROR],
-    )
+    table = space.panels[panel:panels].copy(), space.bounds[:, panel + i : panels + i + 1].copy()
+    rest = space.edges[edge:edges].copy(), space.masses[edge // 2 : edges // 2].copy()
+    # This skips the named tuples' constructors, which are Python.
+    fields = tuple.__new__(Table, table), *rest, row[several.AT_ZERO], row[several.ERROR]
+    return tuple.__new__(Solution, fields)
 
 
 @functools.lru_cache(16)
@@ -117,7 +116,7 @@ class Chunk:
     def solve(self) -> None:
         """Run the kernel."""
         (field, rows, space), aim = self._bench, _limits(self._tol)[0]
-        self._solved = several.solve_rows(
+        self._solved = _solve_rows(
             field, *self._atoms, rows, self._count, aim, space, self._addresses
         )
 
@@ -141,7 +140,7 @@ def solve_small(psd: PSD, gamma: float, tol: float) -> Solution | None:
     field, rows, space = bench = _take_bench()
     rows[0, : several.EDGES], (aim, accepted), found = given, _limits(tol), None
     called = _addresses(given[several.DEPTH] > 0)
-    if several.solve_rows(field, *psd._positive(), rows, 1, aim, space, called):
+    if _solve_rows(field, *psd._positive(), rows, 1, aim, space, called):
         row = rows[0].tolist()
         if row[several.ERROR] <= tol and row[several.MISS] <= accepted:
             found = _solution(space, row, 0, 0, 0)

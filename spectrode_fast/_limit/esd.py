@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._input import checks, limits
 from .._input.checks import AccuracyWarning, Floats
+from .._kernels.jit import undispatched
 from .._kernels.read import lookup
 from .._kernels.solve.layout import Table
 from .._kernels.solve.support import X
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _STATE_VERSION = 2  # adds the row spectrum, and its columns in the table of edges
+_density = undispatched(lookup.density)
 
 
 @checks.public
@@ -101,7 +103,7 @@ class ESD(Frozen):
         if self._solution.masses.size == 0:
             return np.where(np.isnan(x), np.nan, 0.0)
         out = np.empty(x.size)
-        lookup.density(self._solution.table, x, out)
+        _density(self._solution.table, x, out)
         return out
 
     def _cumulative(self, x: Floats, upper: bool) -> Floats:

@@ -32,7 +32,7 @@ def addresses(with_tree: bool) -> tuple[int, int]:
 def upper_bound(psd: PSD, gamma: float) -> float:
     """Return a bound on the support, or refuse a spectrum that is out of range."""
     t = psd._positive()[0]
-    least, largest = (float(t[0]), float(t[-1])) if t.size else (math.inf, 0.0)
+    least, largest = (t.item(0), t.item(-1)) if t.size else (math.inf, 0.0)
     if psd._boxes.size:
         ends = psd._boxes[:, :2]
         least, largest = min(least, float(ends[ends > 0].min())), max(largest, float(ends.max()))

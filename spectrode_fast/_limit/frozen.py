@@ -56,6 +56,8 @@ class Frozen(abc.ABC):
 
     @staticmethod
     def _look_up(method: Callable[..., Floats], name: str, points: Any, *upper: bool) -> Any:
+        if checks.is_flat(points):  # the usual case, which must cost little beside a solve
+            return method(points, *upper)
         given = checks.numeric(name, points)
         return method(checks.flat(given), *upper).reshape(given.shape)[()]
 

@@ -1,5 +1,6 @@
 """The population spectrum and its validation."""
 
+import functools
 import math
 from fractions import Fraction
 from typing import Any
@@ -229,6 +230,11 @@ class PSD:
         self._totals = state["totals"]
 
 
+@functools.lru_cache(8)
+def _equal_weights(count: int) -> Floats:
+    return np.full(count, 1 / count)  # shared, since a PSD never changes its arrays
+
+
 def as_psd(value: PSD | ArrayLike, name: str = "psd") -> PSD:
     """Return a PSD, or the PSD of a plain array of eigenvalues."""
     if isinstance(value, PSD):
@@ -238,8 +244,7 @@ def as_psd(value: PSD | ArrayLike, name: str = "psd") -> PSD:
     if t is None:
         psd._build(name, value, None, (), None)
     else:  # the usual case, which must cost little beside a solve
-        w = np.empty(t.size)
-        w.fill(1 / t.size)
+        w = _equal_weights(t.size)
         psd._atoms, psd._weights, psd._boxes, psd._totals = t, w, _NO_BOXES, (0.0, float(t.size))
     return psd
 

@@ -17,7 +17,7 @@ from .psd import PSD, as_psd, as_rows
 
 def checked_solve(psd: PSD, gamma: float, tol: float, rows: PSD | None = None) -> ESD:
     """Solve for checked input, and warn the caller's caller if `tol` was missed."""
-    solution = None if coupling.unequal(rows) else solve_small(psd, gamma, tol)
+    solution = None if rows and coupling.unequal(rows) else solve_small(psd, gamma, tol)
     if solution is None:
         solution, _, trouble = driver.solve(psd, gamma, tol, rows)
         if trouble:

@@ -13,6 +13,27 @@ from .._input import checks
 _POLL = 0.1  # seconds between looks at the progress
 
 
+class _Turn(threading.local):
+    """The lock that this thread holds while it runs Python, if it takes turns at that."""
+
+    lock: Any = None
+
+
+_turn = _Turn()
+
+
+def out_of_turn(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Make a long call that drops the GIL, and let another thread have this one's turn."""
+    lock = _turn.lock
+    if lock is None:
+        return function(*arguments)
+    lock.release()
+    try:
+        return function(*arguments)
+    finally:
+        lock.acquire()
+
+
 def worker_count(workers: Any) -> int:
     """Return a checked number of threads: by default, or for -1, one for each available core."""
     if workers is not None and checks.real_number("workers", workers) != -1:
@@ -41,6 +62,15 @@ class Jobs:
         except (TypeError, ValueError) as error:
             self._errors[job], self.end = error, min(self.end, job)
             return None
+
+    def in_turn(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Call a function while no other thread runs Python, but for what it does `out_of_turn`."""
+        with self.python:
+            _turn.lock = self.python
+            try:
+                return function(*arguments)
+            finally:
+                _turn.lock = None
 
     def _take(self, work: Callable[[range], None]) -> None:
         while (first := next(self._starts)) < self.end:

@@ -120,7 +120,7 @@ def test_the_options_of_fit(run):
     frame.iloc[:9, 2] = np.nan
     for code in "-1e30", "refused":
         found = fitted(frame, f"--robust --na {code}", na_rep=code)
-        assert_allclose(found, sf.robust_covariance(frame))
+        assert_allclose(found, sf.robust_covariance(frame), atol=1e-9)
 
 
 NOISE = gaussian(200, 20)

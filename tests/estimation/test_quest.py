@@ -149,3 +149,12 @@ def test_memory_is_linear_in_p():
     finally:
         tracemalloc.stop()
     assert peak < 2000 * p
+
+
+@pytest.mark.parametrize(
+    "tau", [np.repeat([1.0, 30.0, 900.0], [2000, 995, 5]), 1 / np.arange(1, 3001)]
+)
+def test_a_large_fit_shrinks_as_the_true_law_does(tau):
+    esd, sample = sf.spectrode(tau, 0.25), sf.quest(tau, 12_000)
+    best = abs(esd.companion_stieltjes(sample)) ** -2 / sample
+    assert_allclose(sf.estimate_spectrum(sample, 12_000).shrunk, best, rtol=0.02)

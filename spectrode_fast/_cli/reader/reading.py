@@ -77,10 +77,12 @@ def _from_grid(name: str, grid: Grid, options: argparse.Namespace, say: Say) -> 
             f"{describe_column(wrong[0], grid.names[wrong[0]])}: {grid.skipped[wrong[0]]}"
         )
     values = grid.values if columns == list(range(len(grid.names))) else grid.values[:, columns]
-    names = [
-        grid.names[j] if any(grid.names) else f"x{j + 1}" * bool(options.columns or options.exclude)
-        for j in columns
-    ]
+    names = grid.names
+    if not any(names) and columns != list(
+        range(len(names))
+    ):  # made-up names keep their places in the file
+        names = [f"x{j + 1}" for j in range(len(names))]
+    names = [names[j] for j in columns]
     table = Table(name, values, names, np.arange(1, count + 1), np.array(columns), "row")
     if grid.row_labels:
         corner = grid.names[min(grid.skipped)].replace("__index_level_0__", "")
