@@ -19,7 +19,9 @@ MOST_NODES = 16_384  # on all loops together; the covariance costs its square
 _TALLEST = 1.2  # the largest argument of z + shift, short of the imaginary axis
 _DECAY = 22.0  # exp(-22) is the error of the trapezoid rule on half the nodes
 _TOL = 1e-12  # on the Fourier coefficients, relative to the variation of the function
-_GROWTH = 1e3  # off the axis; a function that grows more would lose digits to cancellation
+# Off the axis, a function that grows more than the first would lose digits to cancellation. One
+# that also swings, as a long series does, needs the second.
+GROWTHS = 1e3, 2.0
 
 Evaluate = Callable[[Complexes], Complexes]  # one row for each function
 
@@ -58,7 +60,7 @@ def _candidates(low: float, high: float, below: float, above: float) -> Iterator
                 yield Loop(math.exp(0.5 * (left + right)), half, level, shift, size)
 
 
-def _resolve(loop: Loop, evaluate: Evaluate) -> Loop | None:
+def _resolve(loop: Loop, evaluate: Evaluate, growth: float) -> Loop | None:
     """Return the loop with enough nodes for the functions, or None if one is not analytic in it."""
     axis = loop._replace(level=0.0).path().point(np.linspace(0, 0.5, 65))
     on_axis = abs(evaluate(axis)).max(axis=1)
@@ -66,7 +68,7 @@ def _resolve(loop: Loop, evaluate: Evaluate) -> Loop | None:
     while loop.size <= MOST_NODES:
         values = evaluate(loop.path().point(loop.tau()))
         largest = abs(values).max(axis=1)
-        if not (np.isfinite(largest + on_axis).all() and (largest <= _GROWTH * on_axis).all()):
+        if not (np.isfinite(largest + on_axis).all() and (largest <= growth * on_axis).all()):
             return None
         series = np.fft.fft(values, axis=1) / loop.size
         spread = abs(values - series[:, :1]).max(axis=1)
@@ -88,7 +90,7 @@ class NotAnalyticError(ValueError):
     """No loop was found round the interval that the arguments give."""
 
 
-def find_loops(intervals: Floats, evaluate: Evaluate) -> list[Loop]:
+def find_loops(intervals: Floats, evaluate: Evaluate, growth: float) -> list[Loop]:
     """Enclose the intervals in as few loops as will do: a singularity may lie in a gap."""
     pending, loops = [(0, len(intervals))], []
     while pending:  # each round encloses a run of intervals, or splits it
@@ -96,7 +98,9 @@ def find_loops(intervals: Floats, evaluate: Evaluate) -> list[Loop]:
         low, high = intervals[first, 0], intervals[last - 1, 1]
         below = intervals[first - 1, 1] if first else 0.0
         above = intervals[last, 0] if last < len(intervals) else math.inf
-        resolved = (_resolve(loop, evaluate) for loop in _candidates(low, high, below, above))
+        resolved = (
+            _resolve(loop, evaluate, growth) for loop in _candidates(low, high, below, above)
+        )
         found = next(filter(None, resolved), None)
         if found:
             loops.append(found)

@@ -9,6 +9,7 @@ R tends to z'(u) on the diagonal, so one contour serves both variables; and |R -
 support, so the principal logarithm is the right one.
 """
 
+import contextlib
 import math
 import warnings
 from collections.abc import Callable, Iterable
@@ -23,7 +24,7 @@ from .._kernels.basics import EPS, Complexes, Floats
 from .._limit.esd import ESD, as_esd
 from .._limit.fields import make_field
 from .contours import carry
-from .loops import MOST_NODES, Loop, NotAnalyticError, find_loops
+from .loops import GROWTHS, MOST_NODES, Loop, NotAnalyticError, find_loops
 
 Function = Callable[[Any], ArrayLike]
 KAPPA = {"real": 2.0, "complex": 1.0}
@@ -65,7 +66,7 @@ def _evaluator(functions: dict[str, Function]) -> Callable[[Complexes], Complexe
     return evaluate
 
 
-def _loops(esd: ESD, functions: dict[str, Function]) -> list[Loop]:
+def _loops(esd: ESD, functions: dict[str, Function], growth: float) -> list[Loop]:
     """Return loops that suit all the functions, or say which is unfit, and why."""
     x = np.concatenate([esd.intervals.ravel(), esd.ppf(np.linspace(0, 1, 17))])
     for name, g in functions.items():
@@ -82,10 +83,10 @@ def _loops(esd: ESD, functions: dict[str, Function]) -> list[Loop]:
     if len(esd.intervals) == 0:
         return []
     try:
-        return find_loops(esd.intervals, _evaluator(functions))
+        return find_loops(esd.intervals, _evaluator(functions), growth)
     except NotAnalyticError as error:
         for name in functions if len(functions) > 1 else ():
-            _loops(esd, {name: functions[name]})
+            _loops(esd, {name: functions[name]}, growth)
         raise ValueError(
             f"{' or '.join(functions)} is not analytic round the support: it is singular on or "
             f"very near [{error.args[0]:.6g}, {error.args[1]:.6g}], or, like abs, it is not "
@@ -125,14 +126,16 @@ def _covariances(nodes: Nodes, kappa: float, beta: float) -> tuple[Floats, Float
     return (fine + fine.T).real / 2, (coarse + coarse.T).real / 2
 
 
-def gaussian_limit(esd: ESD, functions: dict[str, Function], kappa: float, beta: float) -> Limit:
-    """Refine until the mean and the covariance have converged. The keys name the functions."""
+def _refined(
+    esd: ESD, functions: dict[str, Function], kappa: float, beta: float, growth: float
+) -> tuple[float, Limit]:
+    """Refine until the mean and the covariance stop converging. Also return their last change."""
     with np.errstate(all="ignore"):
-        loops, count = _loops(esd, functions), len(functions)
+        loops, count = _loops(esd, functions, growth), len(functions)
         if not loops:
             empty = np.empty((count, 0), np.complex128)
             nodes = Nodes(empty[0], empty[0], empty[0], empty, np.zeros(count))
-            return Limit(np.zeros(count), np.zeros((count, count)), nodes)
+            return 0.0, Limit(np.zeros(count), np.zeros((count, count)), nodes)
         before = math.inf
         while True:  # the nodes double, up to MOST_NODES
             nodes = _nodes(esd, loops, functions)
@@ -149,15 +152,25 @@ def gaussian_limit(esd: ESD, functions: dict[str, Function], kappa: float, beta:
             if not _TOL < miss < 0.1 * before or 2 * nodes.z.size > MOST_NODES:
                 break
             loops, before = [loop._replace(size=2 * loop.size) for loop in loops], miss
-    if not (miss <= 10 * _TOL and np.isfinite(cov).all()):
+    np.fill_diagonal(cov, np.maximum(np.diag(cov), 0.0))
+    return miss if miss >= 0 else math.inf, Limit(mean, cov, nodes)
+
+
+def gaussian_limit(esd: ESD, functions: dict[str, Function], kappa: float, beta: float) -> Limit:
+    """Return the limit, or warn that it has not converged. The keys name the functions."""
+    miss, limit = _refined(esd, functions, kappa, beta, GROWTHS[0])
+    if miss > 10 * _TOL:
+        with contextlib.suppress(ValueError):  # there may be no loop that thin
+            thinner = _refined(esd, functions, kappa, beta, GROWTHS[1])
+            miss, limit = thinner if thinner[0] < miss else (miss, limit)
+    if not (miss <= 10 * _TOL and np.isfinite(limit.cov).all()):
         warnings.warn(
             f"the limit of {' and '.join(functions)} is good only to about {miss:.1e} of its "
             "standard deviation",
             AccuracyWarning,
             stacklevel=3,
         )
-    np.fill_diagonal(cov, np.maximum(np.diag(cov), 0.0))
-    return Limit(mean, cov, nodes)
+    return limit
 
 
 def lss_mean(esd: ESD, g: Function, *, field: str = "real", excess_kurtosis: float = 0.0) -> float:

@@ -70,3 +70,11 @@ def test_spikes_that_can_be_told_apart(null, alternative):
 def test_bad_spikes(spikes):
     with pytest.raises(ValueError, match="must"):
         sf.optimal_lss(sf.spectrode([1], 0.5), *spikes)
+
+
+@pytest.mark.parametrize("gamma", [0.25, 1, 3])
+@pytest.mark.parametrize("share", [0.5, 0.9, 0.97])
+def test_the_limit_theorem_takes_the_function(gamma, share):
+    esd = sf.spectrode([1], gamma)
+    best = sf.optimal_lss(esd, 1, 1 + share * gamma**0.5)
+    assert sf.lss_cov(esd, [best.function]) == pytest.approx(4 * best.effect_size**2, rel=2e-4)

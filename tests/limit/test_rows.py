@@ -47,6 +47,11 @@ KINDS = {
     "rows from zero, wide": (3, TWO, {"uniforms": [(0, 2)]}),
     "both from zero": (0.5, {"uniforms": [(0, 1)]}, {"uniforms": [(0, 2)]}),
     "a faint bridge": (1, {"atoms": [1, 1e4], "uniforms": [(0, 1e6)]}, {"uniforms": [(0, 2)]}),
+    "a dip between two plateaus": (
+        1,
+        {"atoms": [1e-6, 8e-4, 1, 8e3], "weights": [677, 18, 304, 1]},
+        {"atoms": [1e-6, 1, 8e3], "weights": [688.5, 309.5, 2]},
+    ),
     "small gamma": (1e-6, THREE, TWO),
 }
 

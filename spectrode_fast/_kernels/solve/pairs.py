@@ -27,8 +27,9 @@ from .support import (
     X,
 )
 
-# R can have several dips, though only one below 1. Each is about as wide as its window.
-_CELLS = 16
+# R can have several dips, though only one below 1. Each is about as wide as its window, or
+# else lies where u or y leaps across an empty stretch of decades, and there the steps shorten.
+_CELLS, _LEAP = 16, 1.0
 _MAX_STEPS = 200
 _NEAR_SQUARE = 0.01  # with an excess below this share of g, g is measured from its value at 0
 # While an edge is sought, its row holds R - 1 and the slope of log R in these columns.
@@ -118,15 +119,22 @@ def _edge(pair: Pair, dip: float, outside: float, edge: Floats) -> bool:
 @inner
 def _dip(pair: Pair, low: float, high: float, edge: Floats) -> float:
     """Return a g where R < 1, or NaN."""
-    before, falling = low, True
-    for cell in range(_CELLS + 1):
-        level, rising = high, True
-        if cell < _CELLS:
-            level = low + (high - low) * ((cell + 0.5) / _CELLS)
+    before, falling, cell = low, True, (high - low) / _CELLS
+    step, last = 0.5 * cell, (math.nan, math.nan, math.inf)
+    while before < high:  # each round moves on by a step, or halves it
+        level, rising = min(before + step, high), True
+        if level < high:
             probe(pair.probe_address, (pair, level, edge))
             if edge[_MISS] < -FAINTEST_GAP:
                 return level
-            rising = edge[_SLOPE] > 0
+            u, y = edge[ROOT_ANCHOR] + edge[ROOT_OFFSET], edge[ROW_ANCHOR] + edge[ROW_OFFSET]
+            leap = max(abs(math.log(abs(u / last[0]))), abs(math.log(abs(y / last[1]))))
+            if leap > _LEAP and min(edge[_MISS], last[2]) < 0.5 and step > 1e-7 * cell:
+                step *= 0.5
+                continue
+            rising, last, step = edge[_SLOPE] > 0, (u, y, edge[_MISS]), min(2.0 * step, cell)
+        if not level > before:
+            break
         left, right = before, level
         for _ in range(60 if falling and rising else 0):
             middle = 0.5 * (left + right)
