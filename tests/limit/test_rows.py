@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import toeplitz
+from scipy.optimize import brentq
 
 import spectrode_fast as sf
 from tools.oracle import RowOracle
@@ -52,6 +53,11 @@ KINDS = {
         {"atoms": [1e-6, 8e-4, 1, 8e3], "weights": [677, 18, 304, 1]},
         {"atoms": [1e-6, 1, 8e3], "weights": [688.5, 309.5, 2]},
     ),
+    "a faint uniform at the bottom": (
+        0.9927,
+        {"atoms": [790], "weights": [999], "uniforms": [(6e-5, 6e-3)], "uniform_weights": [1]},
+        TWO,
+    ),
     "small gamma": (1e-6, THREE, TWO),
 }
 
@@ -84,6 +90,34 @@ def test_an_edge_where_one_unknown_is_nearly_infinite(small):
         assert_allclose(esd.intervals, plain.intervals, rtol=1e-10)
         assert_allclose(esd.pdf(x), plain.pdf(x), rtol=1e-8)
         assert_allclose(esd.stieltjes(x), plain.stieltjes(x), rtol=1e-9)
+
+
+@pytest.mark.parametrize("shift", [0, 1e-9, 1e-7, 1e-6, 1e-5, 3e-5, 1e-4, 1e-3])
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_an_upper_edge_as_the_other_unknown_passes_through_infinity(sign, shift):
+    def with_gamma(gamma):
+        return sf.spectrode([1, 60, 4000], gamma)
+
+    # The companion's v is -1/u, and g = 1 - x/u: this gamma puts g = 0 at the first upper edge.
+    def g_at_edge(gamma):
+        x = with_gamma(gamma).intervals[0, 1]
+        return gamma + gamma * x * with_gamma(gamma).stieltjes(x).real
+
+    gamma = brentq(g_at_edge, 0.3, 0.8) * (1 + sign * shift)
+    plain = with_gamma(gamma)
+    coupled = sf.spectrode(plain.psd, gamma / 2, row_spectrum=[0, 1])
+    x = plain.ppf([0.1, 0.3, 0.3333])
+    assert_allclose(coupled.intervals, plain.intervals, rtol=1e-10)
+    assert_allclose(coupled.pdf(x), plain.pdf(x), rtol=1e-8)
+
+
+def test_a_march_that_rounding_defeats_says_so():
+    psd = sf.PSD(
+        [1.000000000000002e-06, 770275.0813753617], [0.1172507238831828, 0.8827492761168172]
+    )
+    # Which of the two it is depends on the last bits.
+    with pytest.raises((sf.AccuracyWarning, ValueError), match=r"missed tol|beyond double"):
+        sf.spectrode(psd, 1.000000002302585, row_spectrum=psd)
 
 
 @pytest.mark.parametrize("p", [10, 500, 4000])

@@ -56,7 +56,8 @@ CAUTIOUS = 4  # set by the caller: no step may be longer than its distance from 
 _NODE = 5  # s at the last node
 _GROWTH = 6  # the least factor from the first panel's length to the second's
 _STATE = 7  # the point at the last node and its derivative in s, as real and imaginary parts
-CURSOR_SIZE = 15
+_STUCK = 15  # rises with each panel that had to be taken as too short to refine
+CURSOR_SIZE = 16
 
 _STARTERS, _MEMORY = 2, 5  # the steps that RK4 always takes, and the nodes extrapolated from
 
@@ -137,7 +138,7 @@ def _begin_half(field: Field, rows: Field | None, edges: Floats, half: int, curs
     rates = complex(0.0, rate), 0j
     if rows is not None:
         rates = complex(0.0, edges[half, RATE]), complex(0.0, edges[half, RATE + 1])
-    cursor[_NODE] = 0.0
+    cursor[_NODE] = cursor[_STUCK] = 0.0
     _save(cursor, _STATE, point, rates)
 
 
@@ -292,13 +293,16 @@ def _next_panel(
     """Shorten a panel until it meets `tol`, and move the cursor past it."""
     start, end, length = cursor[_REACHED], cursor[_END], cursor[_TRIAL]
     reach = (1e-3 * tol) ** (1.0 / 3.0)
+    # Where rounding defeats panel after panel, the shortest grows, or the march would never end.
+    shortest = _SHORTEST * start * (1.0 + cursor[_STUCK])
+    length = max(length, shortest)
     for trial in range(_MAX_TRIALS):
         if length >= 0.9 * (end - start) and (trial == 0 or length >= end - start):
             length = end - start
         elif length > 0.5 * (end - start):
             length = 0.5 * (end - start)
         panel[START], panel[LENGTH] = start, length
-        insist = forced or length <= _SHORTEST * start or trial == _MAX_TRIALS - 1
+        insist = forced or length <= shortest or trial == _MAX_TRIALS - 1
         solved, noise = _sample(field, rows, cursor, panel, reach, insist)
         if solved < ORDER:
             length *= min(0.8 * NODES[solved], 0.5)
@@ -317,6 +321,7 @@ def _next_panel(
                 cursor[_TRIAL] = length * max(change, growth, 2.0 if blind else 1.0)
                 break
             length *= min(change, 0.7)
+    cursor[_STUCK] = 1.5 * cursor[_STUCK] + 0.01 if length <= shortest else 0.98 * cursor[_STUCK]
     cursor[_REACHED] = end if length == end - start else start + length
     cursor[_NODE] = start + length * NODES[ORDER - 1]
     for k in range(8):

@@ -108,7 +108,8 @@ def _edge(pair: Pair, dip: float, outside: float, edge: Floats) -> bool:
             and abs(step) < 1e-9 * abs(level)
         )
         level -= step
-        if not (last or min(dip, outside) < level < max(dip, outside)):
+        # At the end of a faint uniform component R soars, and the step is short but far from done.
+        if miss > 1e3 or not (last or min(dip, outside) < level < max(dip, outside)):
             level = 0.5 * (dip + outside)
             last = level in (dip, outside)
     found = abs(edge[_MISS]) < 1e-6

@@ -29,6 +29,7 @@ from .field import (
 from .silverstein import power_sums
 
 _SKIM = 1e-7
+_FAR = 0.05
 
 
 class Side(NamedTuple):
@@ -90,6 +91,12 @@ def side(field: Field, delta: complex) -> Side:
 
 
 @inner
+def _far(at: Side) -> bool:
+    """Say whether u is so far beyond the components that g goes as 1/u."""
+    return magnitude(at.phi) < _FAR * magnitude(at.g)
+
+
+@inner
 def _distance(
     lead: Side, other: Side, state: tuple[float, float, float], apart: complex
 ) -> tuple[complex, complex, float, float]:
@@ -115,6 +122,8 @@ def coupled_step(field: Field, rows: Field, point: Pair, target: complex, settle
     apart = other.change - lead.change
     if state[MODE] == DIRECT or rows.state[MODE] == DIRECT:
         apart, swap = other.g - lead.g, other.noise < lead.noise
+        if _far(lead) != _far(other):
+            swap = _far(other)
     elif state[BASE_X] < 0:  # both bases are 0, where the two values of g differ
         apart += field.excess
     if swap:
@@ -127,9 +136,14 @@ def coupled_step(field: Field, rows: Field, point: Pair, target: complex, settle
     if settled:
         miss, apart = complex(0.0, miss.imag), complex(0.0, apart.imag)
     k1, k2 = lead.phi * per_g, (lead.rise + lead.bow) * per_g
+    # Far out, a step that is straight in u bends g by more than all of z's change. There the
+    # step is straight in 1/u, and the factor is 1/(1 - n).
+    far, bow = _far(lead), lead.bow
+    if far:
+        k2, bow = k2 + k1, bow + lead.rise
     per = quotient(1 + 0j, other.rise * k1 + lead.rise)
     m, n = (lead.rise * miss - apart * k1) * per, (other.rise * miss + apart) * per
-    apart, miss = other.bow * m * m - lead.bow * n * n, -(k1 * m + k2 * n) * n
+    apart, miss = other.bow * m * m - bow * n * n, -(k1 * m + k2 * n) * n
     dm, dn = (lead.rise * miss - apart * k1) * per, (other.rise * miss + apart) * per
     noise_m = (magnitude(lead.rise) * noise_z + magnitude(k1) * noise_g) * magnitude(per)
     noise_n = (magnitude(other.rise) * noise_z + noise_g) * magnitude(per)
@@ -138,10 +152,13 @@ def coupled_step(field: Field, rows: Field, point: Pair, target: complex, settle
     )
     lead_rise, other_rise, g = lead.rise, other.rise, lead.g + lead.rise * n
     if third_order:
-        g += lead.rise * dn + lead.bow * n * n
-        lead_rise, other_rise = lead_rise + 2 * lead.bow * n, other_rise + 2 * other.bow * m
+        g += lead.rise * dn + bow * n * n
+        lead_rise, other_rise = lead_rise + 2 * bow * n, other_rise + 2 * other.bow * m
         per = quotient(1 + 0j, other_rise * (k1 + k1 * m + 2 * k2 * n) + lead_rise * (1 + k1 * n))
         m, n = m + dm, n + dn
+    if far:
+        n = quotient(n, 1.0 - n)
+        other_rise *= (1.0 + n) * (1.0 + n)
 
     move = other.u * m, lead.u * n
     inverse = quotient(other.u * (lead_rise * per), z), quotient(lead.u * (other_rise * per), z)
