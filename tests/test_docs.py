@@ -92,6 +92,11 @@ def test_reference_values_are_recomputed():
     assert len(run_python(ROOT / "tools" / "recompute_reference.py", *names).splitlines()) == 4
 
 
+def test_the_table_of_errors_is_within_the_tolerance():
+    errors = re.findall(r"\de[-+]\d+", run_python(ROOT / "tools" / "reference_errors.py"))
+    assert len(errors) == 10 and max(map(float, errors)) <= 1e-10
+
+
 def test_components_are_shown_on_real_data(tmp_path):
     out = run_python(ROOT / "tools" / "show_components.py", "--output", tmp_path / "c.png")
     noisy, denoised = map(int, re.findall(r"error (\d+)", out))
