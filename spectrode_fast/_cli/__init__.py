@@ -1,6 +1,8 @@
 """The `spectrode` command. Nothing heavy is imported until the arguments have been read."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -27,6 +29,11 @@ def _run(options: argparse.Namespace) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     options = parse(argv)
+    if argv is None:
+        # The process is ours. Sweeping Numba's objects, as it loads and at exit, frees nothing and
+        # takes a fifth of a second.
+        gc.set_threshold(1_000_000)
+        atexit.register(gc.freeze)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # for labels that the terminal lacks
     try:

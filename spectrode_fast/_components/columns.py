@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._estimation.decompose import decompose
+from .._estimation.diagnosis import squared_lengths
 from .._estimation.shrinkage import symmetry_notes
 from .._input import data
 from .._input.checks import Floats, ModelWarning
@@ -24,12 +25,20 @@ class Prepared(NamedTuple):
     eps: Floats  # the precision of each column
     notes: list[Warning]
 
+    def deviations(self) -> Floats:
+        """Return the standard deviation of each kept column."""
+        return np.sqrt(squared_lengths(self.rows.T)[self.kept] / self.n)
+
     def spectrum(self, scales: Floats) -> tuple[Floats, Floats]:
         """Return the positive eigenvalues, descending, and vectors of the scaled, kept columns."""
         offsets = math.sqrt(len(self.rows)) * abs(self.location[self.kept]) / scales
-        rows, eps = self.rows[:, self.kept] / scales, self.eps[self.kept]
+        rows, eps = _only(self.rows, self.kept) / scales, self.eps[self.kept]
         values, vectors = decompose(rows, self.n, True, eps, offsets, False)
         return values[::-1] / self.n, vectors[:, ::-1]
+
+
+def _only(rows: Floats, kept: NDArray[np.bool_]) -> Floats:
+    return rows if kept.all() else rows[:, kept]
 
 
 def _copies(rows: Floats, sizes: Floats, eps: Floats) -> NDArray[np.bool_]:
@@ -62,9 +71,9 @@ def prepare(X: Any, assume_centered: bool) -> Prepared:
     for size in largest[kept].min(), largest.max():
         data.require_range(size)
     if n >= _FEWEST_TO_MATCH:
-        sizes, copies = np.linalg.norm(rows[:, kept], axis=0), np.zeros_like(kept)
+        sizes, copies = np.sqrt(squared_lengths(rows.T)[kept]), np.zeros_like(kept)
         rounding = eps[kept] * (1 + abs(location[kept]) * math.sqrt(n) / sizes)
-        copies[kept] = _copies(rows[:, kept], sizes, rounding)
+        copies[kept] = _copies(_only(rows, kept), sizes, rounding)
         if copies.any():
             named = data.name_columns(copies, data.column_names(X))
             message = (

@@ -11,25 +11,40 @@ import math
 
 import numpy as np
 from numpy.polynomial import Chebyshev
+from numpy.polynomial.polynomial import polyval
 
 from .._kernels.basics import Floats, chebyshev_rule, gauss_rule
 
 # Further left, 1 - K is lost to rounding; further right, K^2 underflows. Expansions take over.
 _BREAKS = -8, -6, -4, -2, 0, 2, 5, 10, 20, 36, 64
 _ORDER, _PER_UNIT = 18, 256
+_KNOTS = 32  # for each unit of x, at which SciPy gives Ai
 _ZETA_SLOPE = -0.16542114370045093  # of Riemann's function, at -1
-_rule = functools.cache(gauss_rule)
+_rule, _triangle = functools.cache(gauss_rule), functools.cache(np.tril_indices)
 _SERIES = np.cumprod([1.0] + [-(6 * k + 1) * (6 * k + 5) / (72 * (k + 1)) for k in range(16)])
 
 
-def _airy(x: Floats) -> Floats:
-    """Return Ai. From 10 up, its expansion is exact to rounding, and far quicker than SciPy."""
+@functools.cache
+def _taylor() -> Floats:
+    """Return the Taylor coefficients of Ai at knots from the first break to 10, by Ai'' = x Ai."""
     from scipy.special import airy
 
-    far = np.maximum(x, 10.0)
+    x = np.arange(_BREAKS[0] * _KNOTS, 10 * _KNOTS + 1) / _KNOTS
+    terms = [np.zeros_like(x), *airy(x)[:2]]
+    for k in range(2, 9):
+        terms.append((x * terms[-2] + terms[-3]) / (k * (k - 1)))
+    return np.array(terms[1:])
+
+
+def _airy(x: Floats) -> Floats:
+    """Return Ai, from series that are exact to rounding, and far quicker than SciPy."""
+    out, near = np.empty_like(x), x < 10
+    far, knots = x[~near], np.rint(x[near] * _KNOTS)
     power = far * np.sqrt(far) / 1.5
-    out = np.polyval(_SERIES[::-1], 1 / power) * np.exp(-power) / np.sqrt(4 * np.pi * np.sqrt(far))
-    out[x < 10] = airy(x[x < 10])[0]
+    decay = np.exp(-power) / np.sqrt(4 * np.pi * np.sqrt(far))
+    out[~near] = np.polyval(_SERIES[::-1], 1 / power) * decay
+    terms = _taylor()[:, knots.astype(np.intp) - _BREAKS[0] * _KNOTS]
+    out[near] = polyval(x[near] - knots / _KNOTS, terms, tensor=False)
     return out
 
 
@@ -37,7 +52,7 @@ def _odds_at(s: float) -> tuple[float, float]:
     """Return the log odds for real and for complex data."""
     nodes, weights = _rule(56 if s < -4 else 40 if s < 2 else 26)
     length = (max(s, 0.0) ** 1.5 + 32) ** (2 / 3) - s  # where Ai^2 has fallen by 1e-18
-    i, j = np.tril_indices(nodes.size)
+    i, j = _triangle(nodes.size)
     kernel = np.zeros((nodes.size, nodes.size))
     kernel[i, j] = _airy(s + length * (nodes[i] + nodes[j])) * np.sqrt(weights[i] * weights[j])
     values = length * np.linalg.eigvalsh(kernel)

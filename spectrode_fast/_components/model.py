@@ -122,7 +122,7 @@ def fit(data: Prepared, noise: Any, alpha: float, most: Any, rank: Any) -> Model
     """Count up to `most` components, unless their `rank` is given. Warnings go to the data's."""
     noise, scales = checks.choice("noise", noise, NOISES), np.ones(np.count_nonzero(data.kept))
     if noise == "unequal":
-        scales = np.linalg.norm(data.rows[:, data.kept], axis=0) / math.sqrt(data.n)
+        scales = data.deviations()
     model = _scaled(data, scales)
     size, fewest = model.values.size, edges.FEWEST_FOR_AN_EDGE if noise == "correlated" else 2
     most = size // 2 if most is None else checks.whole_number("max_rank", most, 1)

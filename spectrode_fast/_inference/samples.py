@@ -52,11 +52,12 @@ def entry_kurtosis(sample: Sample, white: NDArray[Any], given: float | None) -> 
     """Return the given excess kurtosis, or that of all the entries of the whitened data."""
     if given is not None:
         return kurtosis(given, sample.kappa)
-    squares = abs(white)
-    if not squares.any():
+    squares = abs(white).ravel("K")
+    if not (largest := squares.max(initial=0.0)):
         return 0.0
-    squares = (squares / squares.max()) ** 2
-    beta = np.mean(squares**2) / np.mean(squares) ** 2 - 1 - sample.kappa
+    squares /= largest
+    squares *= squares
+    beta = squares.size * squares.dot(squares) / squares.sum() ** 2 - 1 - sample.kappa
     if sample.n < len(white):
         # Centring mixes each entry with the others, which brings it nearer to Gaussian.
         beta *= len(white) ** 2 * (len(white) - 1) / ((len(white) - 1) ** 3 + 1)

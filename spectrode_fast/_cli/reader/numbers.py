@@ -1,6 +1,7 @@
 """Read the body of a table. NumPy does it; lines that it refuses are read cell by cell."""
 
 import math
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -85,8 +86,12 @@ class Body:
             raise ValueError("only a reading of each cell can tell")
         for gap in self.gaps - {""} if mark == " " else self.gaps:
             old, new = mark + gap + mark, mark + "nan" + mark
-            padded = (mark + line + mark for line in lines)
-            lines = [line.replace(old, new).replace(old, new)[1:-1] for line in padded]
+            holds = re.compile(re.escape(old)).search
+            lines = [
+                wide.replace(old, new).replace(old, new)[1:-1] if holds(wide) else line
+                for line in lines
+                for wide in [f"{mark}{line}{mark}"]
+            ]
         if self.mark == ",":
             lines = [line.translate(_DECIMAL_COMMAS) for line in lines]
         return np.loadtxt(

@@ -106,6 +106,8 @@ def require_no_identifier(table: Table) -> None:
         for j in np.flatnonzero(_whole(values[:_GLANCE]) & (count >= _FEWEST)).tolist()
         if np.unique(values[:_GLANCE, j]).size > 0.9 * min(count, _GLANCE) and _whole(values[:, j])
     ]
+    if not suspects:
+        return
     spreads = np.fmax.reduce(values) - np.fmin.reduce(values)
     suspects = [j for j in suspects if j == 0 or spreads[j] > 200]  # a few ages may all differ
     if not 0 < len(suspects) <= min(3, values.shape[1] - 1):

@@ -25,11 +25,17 @@ def _rounding(row: Floats) -> float:
     return 0.51 * 10.0 ** -next(exact, 12)
 
 
-def _summarises(rows: Floats, body: Floats, ordinal: bool) -> bool:
+def _sums(rows: Floats, centre: Floats) -> Floats:
+    """Return each column's count, and its sums of deviations from `centre` and of their squares."""
+    seen = ~np.isnan(rows)
+    away = np.where(seen, rows - centre, 0)
+    return np.array([seen.sum(axis=0), away.sum(axis=0), (away * away).sum(axis=0)])
+
+
+def _summarises(rows: Floats, body: Floats, sums: Floats, centre: Floats, ordinal: bool) -> bool:
     """Say whether some row holds a statistic of the body. `ordinal` ones can match a sample."""
-    seen = ~np.isnan(body)
-    count, total = seen.sum(axis=0), np.where(seen, body, 0).sum(axis=0)
-    squares = (np.where(seen, body - total / count, 0) ** 2).sum(axis=0)
+    count, first, second = sums
+    total, squares = first + count * centre, np.maximum(second - first**2 / count, 0)
     spread, variances = np.sqrt(squares / count), [squares / count, squares / (count - 1)]
     statistics = [total / count, total, *variances, *np.sqrt(variances)]
     if ordinal:
@@ -52,9 +58,13 @@ def _count_summaries(values: Floats) -> int:
     count, k = 0, 1
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", RuntimeWarning)  # of a column with no values
+        inner = values[: max(len(values) - _MOST, 4)]  # these rows are in every body
+        centre = np.nan_to_num(np.nanmean(inner, axis=0))
+        shared = _sums(inner, centre)
         while count + k <= min(_MOST, len(values) - 4):
-            end = len(values) - count
-            found = _summarises(values[end - k : end], values[: end - k], count > 0)
+            body, rows = np.split(values[: len(values) - count], [-k])
+            sums = shared + _sums(body[len(inner) :], centre)
+            found = _summarises(rows, body, sums, centre, count > 0)
             count, k = (count + k, 1) if found else (count, k + 1)
     return count
 
