@@ -64,7 +64,7 @@ def prepare(X: Any, assume_centered: bool) -> Prepared:
             "takes 2 features and 2 degrees of freedom"
         )
     rows, location = (rows, np.zeros(rows.shape[1])) if assume_centered else data.centred(rows)
-    eps, largest = np.broadcast_to(data.column_precision(X), location.shape), abs(rows).max(axis=0)
+    eps, largest = np.broadcast_to(data.column_precision(X), location.shape), data.largest(rows, 0)
     kept = largest > 4 * eps * abs(location)
     if not kept.any():
         raise ValueError("X has no variance: every column is constant")

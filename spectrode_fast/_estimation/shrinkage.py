@@ -132,7 +132,7 @@ def shrink(X: Any, sample_weight: Any, options: Options, report: Report = None) 
     location = np.zeros(rows.shape[1], rows.dtype)
     if not options.assume_centered:
         rows, location = data.centred(rows, shares)
-    sizes = abs(rows).max(axis=0)
+    sizes = data.largest(rows, 0)
     data.require_range(sizes.max())
     varying, offsets = sizes > 0, math.sqrt(count) * abs(location)
     if not varying.all():

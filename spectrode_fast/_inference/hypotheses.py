@@ -135,8 +135,8 @@ def lss_test(
 
 def _traces(sample: Sample, beta: float) -> tuple[float, float, float]:
     """Check the model. Return a scale c, and the mean eigenvalue of S/c and of its square."""
-    scale = float(abs(sample.rows).max()) or 1.0
-    rows = sample.rows / scale
+    scale = float(data.largest(sample.rows)) or 1.0
+    rows, scale = (sample.rows, 1.0) if 1e-20 < scale < 1e20 else (sample.rows / scale, scale)
     p, product = rows.shape[1], gram(rows) / sample.n
     first, second = float(product.trace().real), float(np.vdot(product, product).real)
     checks.warn(_notes(sample, rows, beta, second / (first or 1.0) ** 2), stacklevel=3)

@@ -11,6 +11,7 @@ from .checks import Floats
 
 _NAN_HINT = "; robust_covariance takes missing values"
 _DOUBLE_EPS = 2.0**-52
+_COPIED = 100_000  # entries; up to here, a copy is quicker than a second pass
 
 
 def in_doubles(matrix: NDArray[Any]) -> NDArray[Any]:
@@ -70,6 +71,13 @@ def is_symmetric(rows: NDArray[Any]) -> bool:
         return False
     allowed = 1e-6 * abs(rows.diagonal()).max()
     return all(abs(rows[k] - rows[:, k].conj()).max() <= allowed for k in range(len(rows)))
+
+
+def largest(rows: NDArray[Any], axis: int | None = None) -> Any:
+    """Return the greatest magnitude. A large real matrix is not copied for that."""
+    if rows.size < _COPIED or rows.dtype.kind == "c":
+        return abs(rows).max(axis=axis)
+    return np.maximum(rows.max(axis=axis), -rows.min(axis=axis))
 
 
 def require_range(size: float) -> None:
