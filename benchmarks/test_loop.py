@@ -56,11 +56,12 @@ def test_large_fits(kind, best, report):
         return lambda: sf.estimate_spectrum(sample, 2 * p)
 
     small, large = fit(10_000), fit(100_000)
-    times = best(small), seconds(large), seconds(problem(kind, 1000)[1])
-    name, note = f"estimate_spectrum, {kind}, p = ", duration(times[0])
-    report(name + "10,000 / eigh at 1,000", times[0] / times[2], most=5, note=note)
-    note = f"{duration(times[1])}, {peak(large) / 1e6:.0f} MB"
-    report(name + "100,000 / 10,000", times[1] / times[0], most=15, note=note)
+    ours, eigh = best(small), seconds(problem(kind, 1000)[1])
+    name = f"estimate_spectrum, {kind}, p = "
+    report(name + "10,000 / eigh at 1,000", ours / eigh, most=5, note=duration(ours))
+    ratio, slow, _ = in_turns(large, small, rounds=7)
+    note = f"{duration(slow)}, {peak(large) / 1e6:.0f} MB"
+    report(name + "100,000 / 10,000", ratio, most=15, note=note)
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -14,6 +14,7 @@ from .samples import (
     Sample,
     SignificanceResult,
     entry_kurtosis,
+    entry_notes,
     gram,
     make_sample,
     row_notes,
@@ -51,7 +52,9 @@ def _notes(
     sample: Sample, rows: NDArray[Any], beta: float, square: float, white: bool = True
 ) -> list[Warning]:
     notes = standardised_notes(rows, sample.kappa + beta) if white else []
-    return notes + row_notes(sample, rows, beta, square, _SIGNS)
+    return notes + (
+        row_notes(sample, rows, beta, square, _SIGNS) or entry_notes(rows, beta, square)
+    )
 
 
 def lss_test(

@@ -115,6 +115,28 @@ def row_notes(
     return notes
 
 
+def entry_notes(rows: NDArray[Any], beta: float, square: float) -> list[Warning]:
+    """Warn if the entries' excess kurtosis is too large for the normal limit.
+
+    That leaves out a variance of order beta^2/p; at 1, a size of 5% has about doubled.
+    """
+    count, p = rows.shape
+    if beta < 4 or beta * beta < p:
+        return []
+    # Unequal variances raise the pooled kurtosis too, so each column is judged by its own.
+    sizes = data.largest(rows, 0)
+    squares = abs(rows[:, sizes > 0] / sizes[sizes > 0]) ** 2
+    own = np.mean(count * (squares**2).sum(axis=0) / squares.sum(axis=0) ** 2) - 3
+    if own < max(1.5, 8 * math.sqrt(24 * square / count)):
+        return []
+    message = (
+        f"the entries of X are heavy-tailed or mostly zero: an excess kurtosis of {beta:.0f} is "
+        f"too much for this test on {p} features, and its p-value can be far off. Transform the "
+        "columns, or use independence_test, which allows any"
+    )
+    return [ModelWarning(message)]
+
+
 def standardised_notes(rows: NDArray[Any], room: float) -> list[Warning]:
     """Warn if the columns' variances agree far better than chance allows.
 

@@ -111,3 +111,14 @@ def test_independence_ignores_units_and_signs_ignore_lengths():
     assert found[0] == pytest.approx(found[1])
     with pytest.raises(ValueError, match="constant in column 1"):
         sf.independence_test(X * (np.arange(30) != 1))
+
+
+@pytest.mark.parametrize("test", [sf.sphericity_test, sf.identity_test])
+def test_entries_too_heavy_for_the_limit_are_told_from_unequal_variances(test):
+    random = np.random.default_rng(0)
+    for X in random.lognormal(size=(200, 100)), random.random((200, 20)) < 0.05:
+        with pytest.warns(sf.ModelWarning, match="entries of X are heavy-tailed"):
+            test(X)
+        assert sf.independence_test(X).pvalue > 0.01
+    assert test(random.laplace(size=(200, 100)) / 2**0.5).pvalue > 0.01
+    assert test(random.standard_normal((200, 100)) / np.arange(1, 101)).pvalue < 1e-9
