@@ -30,6 +30,7 @@ from .support import (
 # R can have several dips, though only one below 1. Each is about as wide as its window, or
 # else lies where u or y leaps across an empty stretch of decades, and there the steps shorten.
 _CELLS, _LEAP = 16, 1.0
+_NEAR, _FINEST = 100.0, 1e-7  # they shorten where R - 1 is below this, down to this share of a cell
 _MAX_STEPS = 200
 _NEAR_SQUARE = 0.01  # with an excess below this share of g, g is measured from its value at 0
 # While an edge is sought, its row holds R - 1 and the slope of log R in these columns.
@@ -94,7 +95,7 @@ def _finish(edge: Floats) -> None:
 def _edge(pair: Pair, dip: float, outside: float, edge: Floats) -> bool:
     """Find the edge between a g where R < 1 and one where it is not."""
     level, last = 0.1 * dip + 0.9 * outside, False
-    for _ in range(_MAX_STEPS):
+    for k in range(_MAX_STEPS):
         probe(pair.probe_address, (pair, level, edge))
         miss = edge[_MISS]
         if last or miss == 0:
@@ -109,7 +110,9 @@ def _edge(pair: Pair, dip: float, outside: float, edge: Floats) -> bool:
         )
         level -= step
         # At the end of a faint uniform component R soars, and the step is short but far from done.
-        if miss > 1e3 or not (last or min(dip, outside) < level < max(dip, outside)):
+        # Across a leap, Newton's steps can cycle, so in time every other one is a halving.
+        trusted = min(dip, outside) < level < max(dip, outside) and (k < 12 or k % 2 == 1)
+        if miss > 1e3 or not (last or trusted):
             level = 0.5 * (dip + outside)
             last = level in (dip, outside)
     found = abs(edge[_MISS]) < 1e-6
@@ -123,6 +126,8 @@ def _dip(pair: Pair, low: float, high: float, edge: Floats) -> float:
     before, falling, cell = low, True, (high - low) / _CELLS
     step, last = 0.5 * cell, (math.nan, math.nan, math.inf)
     while before < high:  # each round moves on by a step, or halves it
+        if last[2] < _NEAR and step > _FINEST * cell:  # a leap may lie just inside an end, too
+            step = min(step, 0.5 * (high - before))
         level, rising = min(before + step, high), True
         if level < high:
             probe(pair.probe_address, (pair, level, edge))
@@ -130,7 +135,7 @@ def _dip(pair: Pair, low: float, high: float, edge: Floats) -> float:
                 return level
             u, y = edge[ROOT_ANCHOR] + edge[ROOT_OFFSET], edge[ROW_ANCHOR] + edge[ROW_OFFSET]
             leap = max(abs(math.log(abs(u / last[0]))), abs(math.log(abs(y / last[1]))))
-            if leap > _LEAP and min(edge[_MISS], last[2]) < 0.5 and step > 1e-7 * cell:
+            if not leap <= _LEAP and min(edge[_MISS], last[2]) < _NEAR and step > _FINEST * cell:
                 step *= 0.5
                 continue
             rising, last, step = edge[_SLOPE] > 0, (u, y, edge[_MISS]), min(2.0 * step, cell)
