@@ -105,6 +105,15 @@ def test_table_without_names(read, name):
     assert (table.values.tolist(), table.labels) == (VALUES, ["x1", "x2", "x3"])
 
 
+@pytest.mark.parametrize(
+    ("header", "names"),
+    [("Date,,0.5,10", ["", "0.5", "10"]), ("Day (ISO 8601),0.25,0.5,10", ["0.25", "0.5", "10"])],
+)
+def test_numeric_header_over_dates(read, header, names):
+    table, _ = read(lead(header, [f"2024-03-0{k}," for k in (4, 5, 6)]))
+    assert (table.values.tolist(), table.names) == (VALUES, names)
+
+
 @pytest.mark.parametrize("index", [True, False])
 def test_default_names_of_pandas(read, index):
     table, notes = read(pd.DataFrame(VALUES).to_csv(index=index))

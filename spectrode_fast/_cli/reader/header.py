@@ -42,8 +42,11 @@ def _has_empty_corner(cells: list[str], rest: list[Row], text: set[int]) -> bool
 def has_named_corner(cells: list[str], rest: list[Row], text: set[int]) -> bool:
     """A plain word over dates, numbered labels or an index: Date, 0.25, 0.5."""
     below = [row.cells[0] for row in rest if row.filled > 1]
-    if len(cells) < 2 or len(below) < 3 or not is_text(cells[0]) or re.search(r"\d", cells[0]):
+    if len(cells) < 2 or len(below) < 3 or not is_text(cells[0]):
         return False
+    if re.search(r"\d", cells[0]):  # it could be one of the labels, unless it alone has words
+        dates = all(re.fullmatch(r"\d+[-/.:][-/.:\d ]+", cell) for cell in below)
+        return dates and not re.match(r"\d+[-/.:]", cells[0]) and any(map(str.isalpha, cells[0]))
     numbered = sum(bool(re.search(r"\d", cell)) for cell in below)  # the last may be summaries
     return numbered > 0.7 * len(below) if 0 in text else _counts_up(below)
 

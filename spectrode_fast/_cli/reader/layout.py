@@ -65,6 +65,14 @@ def _first_data_row(rows: list[Row], width: int, text: set[int]) -> int:
     return 0
 
 
+def _is_unnamed_index(names: list[str], j: int, cells: list[str]) -> bool:
+    """After a named column of labels, fractions with no name are data."""
+    first = all(map(_UNNAMED.fullmatch, names[:j]))
+    return bool(any(names) and _UNNAMED.fullmatch(names[j])) and (
+        first or all(map(is_whole, cells))
+    )
+
+
 def _not_data(rows: list[Row], names: list[str], text: set[int]) -> dict[int, str]:
     skipped: dict[int, str] = {}
     for j, name in enumerate(names):
@@ -76,7 +84,7 @@ def _not_data(rows: list[Row], names: list[str], text: set[int]) -> dict[int, st
             if len(rows) == 1 and re.search(r"\d\.\d", cells[0]):
                 raise rules.name_or_value(rows[0], j)
             skipped[j] = "it holds labels"
-        elif leading and any(names) and _UNNAMED.fullmatch(name):
+        elif leading and _is_unnamed_index(names, j, cells):
             skipped[j] = "it is an unnamed index"
         elif leading and len(rows) > 1 and all(map(_DATE.fullmatch, cells)):
             skipped[j] = "it holds dates"
