@@ -40,9 +40,8 @@ def test_large_file(n, p, digits, gaps, benchmark, report, tmp_path):
     frame.to_csv(path, index=False, float_format=f"%.{digits}f")
     ours = "-m", "spectrode_fast", "fit", path, *["--drop-missing"] * gaps
     benchmark.pedantic(cost, ours)
-    found = np.median([[cost(*ours), cost("-c", PANDAS, path)] for _ in range(3)], axis=0)
+    found = np.array([[cost(*ours), cost("-c", PANDAS, path)] for _ in range(9)])
+    (took, peak), (slower, larger) = np.median([found[:, 0], found[:, 0] / found[:, 1]], axis=1)
     name = f"fit{' --drop-missing' * gaps}, {n:,} x {p:,}, {path.stat().st_size / 1e6:.0f} MB:"
-    report(f"{name} time / pandas'", found[0, 0] / found[1, 0], most=2, note=duration(found[0, 0]))
-    report(
-        f"{name} memory", found[0, 1] / found[1, 1], most=1.5, note=f"{found[0, 1] / 1e3:.0f} MB"
-    )
+    report(f"{name} time / pandas'", slower, most=2, note=duration(took))
+    report(f"{name} memory", larger, most=1.5, note=f"{peak / 1e3:.0f} MB")
