@@ -42,7 +42,7 @@ def _airy(x: Floats) -> Floats:
     far, knots = x[~near], np.rint(x[near] * _KNOTS)
     power = far * np.sqrt(far) / 1.5
     decay = np.exp(-power) / np.sqrt(4 * np.pi * np.sqrt(far))
-    out[~near] = np.polyval(_SERIES[::-1], 1 / power) * decay
+    out[~near] = polyval(1 / power, _SERIES) * decay
     terms = _taylor()[:, knots.astype(np.intp) - _BREAKS[0] * _KNOTS]
     out[near] = polyval(x[near] - knots / _KNOTS, terms, tensor=False)
     return out

@@ -21,6 +21,7 @@ from .samples import (
     sample_eigenvalues,
     significance,
     standardised_notes,
+    unit_columns,
 )
 from .signs import sign_test
 
@@ -277,7 +278,7 @@ def independence_test(X: ArrayLike) -> SignificanceResult:
     True
     """
     rows, n, kappa = sample = make_sample(X, False, None)
-    (count, p), sizes = rows.shape, abs(rows).max(axis=0)
+    (count, p), sizes = rows.shape, data.largest(rows, 0)
     if p < 2 or count < 4:
         raise ValueError(
             f"X is {count} x {p}, and this test needs at least 4 samples of 2 features"
@@ -285,9 +286,8 @@ def independence_test(X: ArrayLike) -> SignificanceResult:
     if not sizes.all():
         constant = data.name_columns(sizes == 0, data.column_names(X))
         raise ValueError(f"X is constant in {constant}, and a constant has no correlations")
-    rows = rows / sizes
-    rows /= np.linalg.norm(rows, axis=0)
-    product, betas = gram(rows), count * (abs(rows) ** 4).sum(axis=0) - 1 - kappa
+    rows, kurtoses = unit_columns(rows, sizes)
+    product, betas = gram(rows), kurtoses - 1 - kappa
     total, pairs = float(np.vdot(product, product).real), p * (p - 1) / 2
     remedy = "Uncorrelated columns then look dependent: divide each row by its robust scale first"
     checks.warn(row_notes(sample, rows, float(betas.mean()), total / p**2, remedy))

@@ -64,6 +64,13 @@ def entry_kurtosis(sample: Sample, white: NDArray[Any], given: float | None) -> 
     return max(float(beta), -sample.kappa)
 
 
+def unit_columns(rows: NDArray[Any], sizes: Floats) -> tuple[NDArray[Any], Floats]:
+    """Return the columns at length 1, and their kurtoses. `sizes` are their largest magnitudes."""
+    rows = rows / sizes
+    rows /= np.linalg.norm(rows, axis=0)
+    return rows, len(rows) * (abs(rows) ** 4).sum(axis=0)
+
+
 def significance(
     deviation: float, variance: float, alternative: str = "greater"
 ) -> SignificanceResult:
@@ -125,8 +132,7 @@ def entry_notes(rows: NDArray[Any], beta: float, square: float) -> list[Warning]
         return []
     # Unequal variances raise the pooled kurtosis too, so each column is judged by its own.
     sizes = data.largest(rows, 0)
-    squares = abs(rows[:, sizes > 0] / sizes[sizes > 0]) ** 2
-    own = np.mean(count * (squares**2).sum(axis=0) / squares.sum(axis=0) ** 2) - 3
+    own = unit_columns(rows[:, sizes > 0], sizes[sizes > 0])[1].mean() - 3
     if own < max(1.5, 8 * math.sqrt(24 * square / count)):
         return []
     message = (

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._estimation.diagnosis import squared_lengths
-from .._input import checks
+from .._input import checks, data
 from .._input.checks import Floats
 from .samples import Sample, SignificanceResult, gram, row_notes, significance, standardised_notes
 
@@ -43,7 +43,7 @@ def _median_bias(lengths: Floats) -> float:
 def sign_test(sample: Sample) -> SignificanceResult:
     """Do the work of ``sphericity_test(method="sign")``."""
     centred, kappa, p = sample.n < len(sample.rows), sample.kappa, sample.rows.shape[1]
-    rows = sample.rows / abs(sample.rows).max()
+    rows = sample.rows / data.largest(sample.rows)
     notes, rows = standardised_notes(rows, kappa * centred), _from_median(rows) if centred else rows
     lengths = np.sqrt(squared_lengths(rows))
     apart = lengths > 1e3 * _NEAREST * np.median(lengths)

@@ -150,7 +150,7 @@ def _telling(lines: list[str | None], delimiter: str) -> list[int]:
     marked = [
         not x or (x[0] not in "-0123456789" and x.lstrip(blanks)[:1] in "#/%`") for x in lines
     ]
-    odd = (counts != usual) | np.frombuffer(bytes(marked), bool)
+    odd = (counts != usual) | marked
     odd[[0, -1]] = True
     chosen = np.convolve(odd, np.ones(9), "same") > 0 if odd.size > 9 else np.ones_like(odd)
     chosen[:: max(len(lines) // min(max(_JUDGED // 5 // usual, 4), _SAMPLE), 1)] = True

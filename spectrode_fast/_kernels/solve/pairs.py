@@ -135,6 +135,7 @@ def _dip(pair: Pair, low: float, high: float, edge: Floats) -> float:
                 return level
             u, y = edge[ROOT_ANCHOR] + edge[ROOT_OFFSET], edge[ROW_ANCHOR] + edge[ROW_OFFSET]
             leap = max(abs(math.log(abs(u / last[0]))), abs(math.log(abs(y / last[1]))))
+            # The first probe's leap is NaN, and counts as too long.
             if not leap <= _LEAP and min(edge[_MISS], last[2]) < _NEAR and step > _FINEST * cell:
                 step *= 0.5
                 continue
