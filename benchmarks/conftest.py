@@ -51,18 +51,38 @@ def best(benchmark):
     return best
 
 
+def misses(value, least, most):
+    """Say whether a figure is outside its target. NaN is outside any."""
+    too_low = least is not None and not value >= least
+    too_high = most is not None and not value <= most
+    return too_low or too_high
+
+
 @pytest.fixture
 def report(request):
-    """Add a row to the table. A missed target is marked, and fails nothing: timings are noisy."""
+    """Add a timing to the table. A missed target is marked, and fails nothing: clocks are noisy."""
 
     def report(name, value, *, least=None, most=None, note=""):
-        target = ", ".join(f"{sign} {end:g}" for sign, end in [(">=", least), ("<=", most)] if end)
-        missed = (least and not value >= least) or (most and not value <= most)
+        bounds = [(">=", least), ("<=", most)]
+        target = ", ".join(f"{sign} {end:g}" for sign, end in bounds if end is not None)
+        mark = "MISSED  " if misses(value, least, most) else ""
         shown = f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
-        row = f"{name:<58}{shown:>9}  {target:<8} {'MISSED  ' if missed else ''}{note}"
+        row = f"{name:<58}{shown:>9}  {target:<8} {mark}{note}"
         request.config.stash.setdefault(_ROWS, []).append(row.rstrip())
 
     return report
+
+
+@pytest.fixture
+def require(report):
+    """Add a seeded figure to the table, and fail if it misses its target."""
+
+    def require(name, value, *, least=None, most=None, note=""):
+        assert least is not None or most is not None, f"{name} has no target"
+        report(name, value, least=least, most=most, note=note)
+        assert not misses(value, least, most), f"{name} is {value}, outside [{least}, {most}]"
+
+    return require
 
 
 @pytest.hookimpl(trylast=True)
