@@ -4,6 +4,7 @@ import inspect
 
 import spectrode_fast as sf
 from spectrode_fast._cli.arguments import parse
+from spectrode_fast.skfolio import RobustCovariance
 
 PUBLIC = sorted(sf._HOMES)
 
@@ -33,6 +34,8 @@ def describe():
                 method = getattr(value, key)
                 if inspect.isfunction(method) or inspect.ismethod(method):
                     signatures[f"{name}.{key}"] = parameters(method)
+    for key in "__init__", "fit":
+        signatures[f"skfolio.RobustCovariance.{key}"] = parameters(getattr(RobustCovariance, key))
     lines = "esd --gamma 1", "fit data.csv", "components data.csv"
     defaults = {line: vars(parse(line.split())) for line in lines}
     return {"signatures": signatures, "members": members, "fields": fields, "defaults": defaults}

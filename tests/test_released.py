@@ -13,6 +13,7 @@ from sklearn.base import clone
 import spectrode_fast as sf
 from spectrode_fast._cli import main
 
+from . import stored as examples
 from .common import DATA, gaussian
 from .interface import describe
 
@@ -102,3 +103,22 @@ def test_what_release_1_1_stored_opens_whole():
         law = multivariate_normal(model.location_, model.covariance_)
         assert model.score(X) == pytest.approx(law.logpdf(X).mean())
         assert clone(model).get_params()["halflife"] == 20
+
+
+STORED = [
+    pytest.param(*example, id=f"{path.stem}: {name}")
+    for path in sorted(DATA.glob("stored_*.pickle"))
+    for name, example in pickle.loads(path.read_bytes()).items()
+]
+
+
+@pytest.mark.parametrize(("pickled", "released"), STORED)
+def test_a_stored_object_answers_as_it_did_in_its_release(pickled, released):
+    opened = pickle.loads(pickled)
+    for value in opened, pickle.loads(pickle.dumps(opened)):
+        today = examples.answers(value, examples.samples())
+        for key, answer in released.items():
+            if np.asarray(answer).dtype.kind in "fc":
+                assert_allclose(today[key], answer, rtol=1e-9, atol=1e-13, err_msg=key)
+            else:
+                assert today[key] == answer, key
