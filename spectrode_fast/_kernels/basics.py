@@ -1,9 +1,10 @@
-"""Array types, Chebyshev and Gauss rules on [0, 1], and small complex helpers."""
+"""Array types, Chebyshev and Gauss rules on [0, 1], and complex arithmetic for numbers or lanes."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import inner
+from .jit import inlined
+from .lanes import join
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -30,27 +31,33 @@ def gauss_rule(size: int) -> tuple[Floats, Floats]:
     return (nodes + 1) / 2, weights / 2
 
 
-@inner
+@inlined
 def magnitude(z: complex) -> float:
     """Return |Re z| + |Im z|: a norm that is cheap and cannot overflow early."""
     return abs(z.real) + abs(z.imag)
 
 
-@inner
+@inlined
 def times(z: complex, factor: float) -> complex:
     """Multiply by a real number, without promoting it to complex."""
-    return complex(z.real * factor, z.imag * factor)
+    return join(z.real * factor, z.imag * factor)
 
 
-@inner
+@inlined
 def reciprocal(z: complex) -> complex:
     """Return 1/z for z of moderate size. Zero gives NaN, where Numba's division would raise."""
     factor = 1.0 / (z.real * z.real + z.imag * z.imag)
-    return complex(z.real * factor, -z.imag * factor)
+    return join(z.real * factor, -z.imag * factor)
 
 
-@inner
+@inlined
 def quotient(a: complex, b: complex) -> complex:
     """Return a/b for numbers of any size."""
     scale = 1.0 / magnitude(b)
     return times(a, scale) * reciprocal(times(b, scale))
+
+
+@inlined
+def mirrored(z: complex, sign: float) -> complex:
+    """Return z if `sign` is 1, and its conjugate if it is -1."""
+    return join(z.real, sign * z.imag)

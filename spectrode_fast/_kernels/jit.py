@@ -128,7 +128,12 @@ def separate(function: Callable[..., None]) -> Any:
     Numba optimises a callee anew inside every function above it. For a large function under a
     deep stack of callers, that is most of the compile time.
     """
-    return by_address(_cached(function, no_cpython_wrapper=True))
+    return separate_returning(numba.none)(function)
+
+
+def separate_returning(returns: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Like `separate`, for a function whose result has the Numba type `returns`."""
+    return lambda function: by_address(_cached(function, no_cpython_wrapper=True), returns)
 
 
 @contextlib.contextmanager

@@ -1,26 +1,34 @@
-"""Drive the kernels through one solve: allocate for them, call them in slices, judge the result."""
+"""The one path of a solve: pose the problems, run the batch kernel in slices, judge the results."""
 
+import functools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._input import limits
 from .._kernels.basics import Complexes, Floats
-from .._kernels.solve import layout, march
+from .._kernels.jit import undispatched
+from .._kernels.solve import batch, layout, march, nodes
 from .._kernels.solve.assemble import assemble
 from .._kernels.solve.layout import Table
+from .._kernels.solve.support import EDGE_COLUMNS, Blocks
 from .._kernels.sums.field import Field
-from . import coupling
-from .fields import failure, find_edges, make_field
+from . import coupling, fields
 from .psd import PSD
 
 DEFAULT_TOL = 1e-10
 # Panels get no cheaper above the first, and below the second only rounding noise is refined.
 _LOOSEST, _TIGHTEST = 1e-4, 1e-14
-# Work for one call into a kernel, during which Ctrl-C goes unnoticed: a few tenths of a second.
-_MARCH_SLICE = 4096
-NO_ROOTS = np.empty((0, layout.ORDER), np.complex128)
+# Allocating scratch space would take as long as a small solve, so some is kept for these sizes.
+BATCH_SIZE = 32
+_SMALL_ATOMS = 2048
+_FIRST_PANELS = 2048
+_NO_ROOTS = np.empty((0, layout.ORDER), np.complex128)
+_NO_PROGRESS = (0.0,) * (batch.COLUMNS - batch.SCANNED)
+_advance_equal = undispatched(batch.advance)
+_advance_weighted = undispatched(batch.advance)
 
 
 class Solution(NamedTuple):
@@ -33,74 +41,204 @@ class Solution(NamedTuple):
     error: float
 
 
-def _march(
-    field: Field, rows: Field | None, edges: Floats, tol: float, cautious: bool, keep: bool
-) -> tuple[Floats, Complexes]:
-    """Return the panels in marching order, and with `keep` the roots at their nodes."""
-    cursor = np.zeros(march.CURSOR_SIZE)
-    cursor[march.CAUTIOUS] = cautious
-    boxes = len(field.boxes) + (len(rows.boxes) if rows else 0)
-    longest = max(_MARCH_SLICE // (1 + 8 * boxes), 4)
-    size = min(24 + 8 * len(edges), longest)
-    all_panels, all_roots, total = [], [], 0
-    while True:  # each round adds panels, and their number is limited
-        panels = np.empty((size, layout.COLUMNS))
-        roots = np.empty((size, layout.ORDER), np.complex128) if keep else NO_ROOTS
-        count = march.march(field, rows, edges, tol, cursor, panels, roots)
-        all_panels.append(panels[:count])
-        all_roots.append(roots[:count])
-        total += count
-        limits.require(total, limits.PANELS, "the number of panels that psd needs")
-        if cursor[march.NEXT_HALF] == len(edges):
-            return np.concatenate(all_panels), np.concatenate(all_roots)
-        size = min(4 * size, longest)
+class Problem(NamedTuple):
+    """A spectrum and its gamma, posed for the kernel."""
+
+    psd: PSD
+    gamma: float
+    job: tuple[float, ...]  # its row in the table of jobs
+    blocks: Blocks
+    field: Field | None = None  # None for a small one, which can share a batch and its space
+    rows: Field | None = None
+    edges: Floats | None = None  # with a row spectrum, they are found beforehand
+    trouble: str = ""
 
 
-def split_mass(psd: PSD, gamma: float, excess: float) -> tuple[float, float]:
-    """Return the mass at zero, and the cap that `assemble` puts on the rest."""
-    return ((gamma - 1) / gamma, 1 / gamma) if excess > 0 else (psd._zero_weight(), 0.0)
+def pose(psd: PSD, gamma: float, row_psd: PSD | None = None) -> Problem:
+    """Prepare one solve, or refuse a spectrum that is out of range."""
+    t, w = psd._positive()
+    depth = fields.tree_depth(t.size)
+    if row_psd := coupling.unequal(row_psd):
+        both = coupling.couple(psd, gamma, row_psd)
+        edges, masses = coupling.coupled_edges(both)
+        job = t.size, masses.size, gamma, both.field.excess, both.field.top, depth
+        stage = batch.MARCHING if masses.size else batch.SOLVED
+        job += *coupling.split_mass(both), stage, len(edges), *_NO_PROGRESS
+        blocks = Blocks(masses, masses, masses, masses, masses)  # only their masses are read
+        return Problem(psd, gamma, job, blocks, both.field, both.rows, edges, both.trouble)
+    if t.size <= _SMALL_ATOMS and not psd._boxes.size:
+        field, blocks = None, Blocks(t, t, w, w, w)
+    else:
+        field = fields.make_field(psd, gamma)
+        blocks = fields.merge_blocks(field)
+    excess, size = psd._excess(gamma), blocks.low.size
+    # With more columns than rows, all but the mass 1/gamma moves to zero.
+    split = ((gamma - 1) / gamma, 1 / gamma) if excess > 0 else (psd._zero_weight(), 0.0)
+    job = t.size, size, gamma, excess, fields.upper_bound(psd, gamma), depth
+    job += *split, batch.SCANNING if size else batch.SOLVED, 0, *_NO_PROGRESS
+    return Problem(psd, gamma, job, blocks, field)
 
 
-def tolerances(tol: float) -> tuple[float, float]:
-    """Return what the march aims at, and the miss in mass that calls for a second march."""
+def _new_space(edges: Floats, panels: int, keep_roots: bool) -> batch.Space:
+    return batch.Space(
+        jobs=np.empty((BATCH_SIZE, batch.COLUMNS)),
+        edges=edges,
+        masses=np.empty(len(edges) // 2),
+        panels=np.empty((panels, layout.COLUMNS)),
+        bounds=np.empty((3, panels + BATCH_SIZE)),
+        roots=np.empty((panels, layout.ORDER), np.complex128) if keep_roots else _NO_ROOTS,
+        cursor=np.empty(march.CURSOR_SIZE),
+        nodes=np.zeros(nodes.NODES_SHAPE),
+    )
+
+
+def _enlarged(space: batch.Space) -> batch.Space:
+    """Return a space with the same content and four times the room for panels."""
+    used = len(space.panels)
+    larger = _new_space(space.edges, 4 * used, keep_roots=len(space.roots) > 0)
+    larger.panels[:used] = space.panels
+    larger.bounds[:, : used + BATCH_SIZE] = space.bounds
+    larger.roots[:used] = space.roots
+    return space._replace(panels=larger.panels, bounds=larger.bounds, roots=larger.roots)
+
+
+class _Bench(NamedTuple):
+    """Scratch space for a batch of small problems. Most of its pages are never touched."""
+
+    field: Field
+    space: batch.Space
+
+
+_IDLE: list[_Bench] = []  # pop and append are atomic, so no two threads hold the same one
+
+
+def _take_bench(atoms: int) -> _Bench:
+    try:
+        bench = _IDLE.pop()
+    except IndexError:
+        edges = np.empty((BATCH_SIZE * (2 * _SMALL_ATOMS + 2), EDGE_COLUMNS))
+        field = fields.make_field(PSD([1.0]), 1.0, room_for=_SMALL_ATOMS)
+        bench = _Bench(field, _new_space(edges, _FIRST_PANELS, keep_roots=False))
+    if not bench.field.build_address:  # what only larger spectra need is compiled on demand
+        bench = _Bench(fields.with_addresses(bench.field, atoms), bench.space)
+    return bench
+
+
+@functools.cache
+def _stage_addresses(weighted: bool) -> tuple[int, int, int, int]:
+    """Compile the stages that the batch kernel calls, and return their addresses."""
+    field = fields.make_field(PSD([1.0]), 1.0)
+    rows, row, matrix = field if weighted else None, np.empty(1), np.empty((3, 3))
+    blocks, table = Blocks(row, row, row, row, row), Table(matrix, matrix[:, :2])
+    return (
+        batch.call_scan.address(field, blocks, matrix, 0, 0, 0),
+        march.march.address(field, rows, matrix, 0.0, row, matrix, matrix, _NO_ROOTS, 0),
+        nodes.solve_alone.address(field, rows, row, matrix, 0, 0.0, False),
+        assemble.address(table, _NO_ROOTS, matrix, row, 0.0, 0.0, row),
+    )
+
+
+@functools.lru_cache(16)
+def _settings(tol: float, weighted: bool) -> batch.Settings:
     aim = min(max(tol, _TIGHTEST), _LOOSEST)
-    return aim, max(0.1 * aim, 1e-13)
+    largest_miss = max(0.1 * aim, 1e-13)  # summing a few hundred panels rounds by less than that
+    return batch.Settings(
+        aim, largest_miss, limits.INTERVALS, limits.PANELS, *_stage_addresses(weighted)
+    )
+
+
+class Batch:
+    """One problem of any kind, or up to `BATCH_SIZE` small ones.
+
+    Call `advance` until it returns False, then `result` for each problem, then `close`. Only
+    `advance` takes long, and it runs without the GIL.
+    """
+
+    __slots__ = ("_bench", "_given", "_jobs", "_problems", "_settings", "_space", "_tol")
+
+    def __init__(self, problems: Sequence[Problem], tol: float, keep_roots: bool = False) -> None:
+        first = problems[0]
+        (t, w), blocks, field = first.psd._positive(), first.blocks, first.field
+        self._bench = None
+        if field is None:
+            self._bench = _take_bench(max([problem.job[batch.ATOMS] for problem in problems]))
+            field, space = self._bench
+            if keep_roots:
+                roots = np.empty((len(space.panels), layout.ORDER), np.complex128)
+                space = space._replace(roots=roots)
+        else:
+            edges = first.edges if first.edges is not None else fields.room_for_edges(blocks)
+            space = _new_space(edges, min(64 + 4 * len(edges), _FIRST_PANELS), keep_roots)
+        if len(problems) > 1:
+            t = np.concatenate([problem.blocks.low for problem in problems])
+            w = np.concatenate([problem.blocks.mass for problem in problems])
+            blocks = Blocks(t, t, w, w, w)
+        for i, problem in enumerate(problems):
+            space.jobs[i] = problem.job
+        self._problems, self._tol, self._space = problems, tol, space
+        self._given = field, first.rows, t, w, blocks, len(problems)
+        self._settings = _settings(tol, first.rows is not None)
+
+    def advance(self) -> bool:
+        """Do a slice of the work, and say whether any is left."""
+        kernel = _advance_equal if self._problems[0].rows is None else _advance_weighted
+        status = kernel(*self._given, self._space, self._settings)
+        if status == batch.OUT_OF_ROOM:
+            self._space = _enlarged(self._space)
+        return status != batch.FINISHED
+
+    def result(self, i: int) -> tuple[Solution, Complexes, str]:
+        """Return problem i's ESD, the roots if they were kept, and what to warn of, if anything."""
+        problem, space = self._problems[i], self._space
+        job = space.jobs[i].tolist()
+        trouble = _judge(problem, job, self._tol)
+        edge, panel = int(job[batch.FIRST_EDGE]), int(job[batch.FIRST_PANEL])
+        last_edge, last_panel = edge + int(job[batch.EDGES]), panel + int(job[batch.PANELS])
+        if last_edge == edge:
+            table = Table(np.empty((0, layout.COLUMNS)), np.array([[0.0], [1.0], [0.0]]))
+            return Solution(table, space.edges[:0].copy(), np.empty(0), 1.0, 0.0), _NO_ROOTS, ""
+        table = Table(
+            space.panels[panel:last_panel].copy(),
+            space.bounds[:, panel + i : last_panel + i + 1].copy(),
+        )
+        edges = space.edges[edge:last_edge].copy()
+        masses = space.masses[edge // 2 : last_edge // 2].copy()
+        solution = Solution(table, edges, masses, job[batch.AT_ZERO], job[batch.ERROR])
+        return solution, space.roots[panel:last_panel], trouble
+
+    def close(self) -> None:
+        """Hand the scratch space on to the next batch."""
+        if self._bench:
+            _IDLE.append(self._bench)
+
+
+def _judge(problem: Problem, job: list[float], tol: float) -> str:
+    """Apply the rule that accepts a result: raise if there is none, or word a warning, or not."""
+    stage, error, miss = job[batch.STAGE], job[batch.ERROR], job[batch.MISS]
+    if stage == batch.SOLVED and error <= tol and miss <= tol:
+        return problem.trouble
+    if stage == batch.TOO_MANY_INTERVALS:
+        raise fields.too_many_intervals(problem.gamma)
+    limits.require(int(job[batch.PANELS]), limits.PANELS, "the number of panels that psd needs")
+    if stage == batch.NO_SUPPORT or error == math.inf:
+        part = "support" if stage == batch.NO_SUPPORT else "density"
+        raise fields.failure(problem.psd, problem.gamma, part)
+    return (
+        f"the ESD of {problem.psd!r} with gamma = {problem.gamma} missed tol = {tol:.1e}: its CDF "
+        f"is good to {error:.1e}, and the mass of each interval to {miss:.1e} of its exact value"
+    )
 
 
 def solve(
     psd: PSD, gamma: float, tol: float, row_psd: PSD | None = None, *, keep_roots: bool = False
 ) -> tuple[Solution, Complexes, str]:
-    """Solve for the ESD.
+    """Solve for one ESD.
 
     Return it, ``u - base`` at every node if asked to keep it, and what to warn of, if anything.
     """
-    if row_psd := coupling.unequal(row_psd):
-        both = coupling.couple(psd, gamma, row_psd)
-        field, rows, trouble = both.field, both.rows, both.trouble
-        edges, weights = coupling.coupled_edges(both)
-        at_zero, continuous = coupling.split_mass(both)
-    else:
-        field, rows, trouble = make_field(psd, gamma), None, ""
-        edges, blocks = find_edges(psd, field)
-        weights, (at_zero, continuous) = blocks.mass, split_mass(psd, gamma, field.excess)
-    masses = np.empty(len(edges) // 2)
-    if masses.size == 0:
-        table = Table(np.empty((0, layout.COLUMNS)), np.array([[0.0], [1.0], [0.0]]))
-        return Solution(table, edges, masses, 1.0, 0.0), NO_ROOTS, ""
-    aim, accepted = tolerances(tol)
-    # A faint atom can raise a peak so narrow that it falls between two nodes. Its mass is then
-    # missed, and the second, cautious march slows down at every atom.
-    for cautious in False, True:
-        panels, roots = _march(field, rows, edges, aim, cautious, keep_roots)
-        table = Table(panels, np.empty((3, len(panels) + 1)))
-        error, miss = assemble(table, roots, edges, weights, at_zero, continuous, masses)
-        if miss <= accepted:
-            break
-    if error == math.inf:
-        raise failure(psd, gamma, "density")
-    if not (error <= tol and miss <= tol):
-        trouble = (
-            f"the ESD of {psd!r} with gamma = {gamma} missed tol = {tol:.1e}: its CDF is good to "
-            f"{error:.1e}, and the mass of each interval to {miss:.1e} of its exact value"
-        )
-    return Solution(table, edges, masses, at_zero, error), roots, trouble
+    single = Batch([pose(psd, gamma, row_psd)], tol, keep_roots)
+    while single.advance():
+        pass
+    result = single.result(0)
+    single.close()
+    return result

@@ -7,26 +7,38 @@ import numpy as np
 
 from .._input import limits
 from .._kernels.basics import Floats
+from .._kernels.lanes import LANES
 from .._kernels.solve import support
+from .._kernels.solve.batch import SLICE_BLOCKS
 from .._kernels.sums import field as fields
-from .._kernels.sums import tree
+from .._kernels.sums import proxies, tree
 from .._kernels.sums.field import Field
+from .._kernels.sums.fold import FOLD_FROM, fold
 from .._kernels.sums.gather import GAUSS, gather
 from .psd import PSD
 
 TREE_FROM = 200  # atoms; below this, summing them all is faster than choosing among them
 _LEAF = 48  # a leaf holds half this many atoms or more, which is more than its proxies
-_SCAN_SLICE = 32_768  # gaps in one call into a kernel, during which Ctrl-C goes unnoticed
-_NO_PROXIES = np.empty((0, tree.PROXIES + 1))
+_NO_PROXIES = np.empty((0, proxies.PROXIES + 1))
 
 
 @functools.cache
-def addresses(with_tree: bool) -> tuple[int, int]:
+def _addresses(with_fold: bool, with_tree: bool) -> tuple[int, int, int]:
     """Compile the functions that a field calls by address, and return those addresses."""
     row, rows = np.empty(0), np.empty((0, 0))
-    example = Field(row, row, rows, 0.0, 0.0, 0.0, 0, rows, rows, rows, row, 0, 0)
-    build = tree.build_node.address(example, 0, 0) if with_tree else 0
-    return gather.address(example, 0.0, 0.0), build
+    example = Field(row, row, rows, 0.0, 0.0, 0.0, 0, rows, rows, rows, row, 0, 0, 0)
+    return (
+        gather.address(example, 0.0, 0.0, 0.0),
+        fold.address(example, 0.0) if with_fold else 0,
+        tree.build_node.address(example, 0, 0) if with_tree else 0,
+    )
+
+
+def with_addresses(field: Field, atoms: float) -> Field:
+    """Return a field that can also call what a spectrum of this many atoms needs."""
+    if atoms < (TREE_FROM if field.fold_address else FOLD_FROM):
+        return field
+    return Field(*field[:-3], *_addresses(True, atoms >= TREE_FROM))
 
 
 def upper_bound(psd: PSD, gamma: float) -> float:
@@ -50,12 +62,12 @@ def tree_depth(atoms: int) -> int:
     return ((atoms - 1) // _LEAF).bit_length() if atoms >= TREE_FROM else 0
 
 
-def make_field(psd: PSD, gamma: float, atoms: int = 0) -> Field:
-    """Lay out a spectrum for the kernels, with scratch space for it or for this many `atoms`."""
+def make_field(psd: PSD, gamma: float, room_for: int = 0) -> Field:
+    """Lay out a spectrum for the kernels, with scratch space for it or for this many atoms."""
     (t, w), boxes = psd._positive(), psd._boxes
     # A uniform component takes about 13 pieces for each decade of zoom.
-    room = max(t.size, atoms) + 1 + (GAUSS * (10_000 + 200 * len(boxes)) if boxes.size else 0)
-    depth, deepest = tree_depth(t.size), tree_depth(max(t.size, atoms))
+    room = max(t.size, room_for) + 2 * LANES + (GAUSS * (10_000 + 200 * len(boxes)) if boxes.size else 0)
+    depth, deepest = tree_depth(t.size), tree_depth(max(t.size, room_for))
     return Field(
         t,
         w,
@@ -64,11 +76,11 @@ def make_field(psd: PSD, gamma: float, atoms: int = 0) -> Field:
         psd._excess(gamma),
         upper_bound(psd, gamma),
         depth,
-        np.zeros((2 << deepest, tree.PROXIES + 1)) if deepest else _NO_PROXIES,
-        np.zeros(tree.SCRATCH_SHAPE),
+        np.zeros((2 << deepest, proxies.PROXIES + 1)) if deepest else _NO_PROXIES,
+        np.zeros(proxies.SCRATCH_SHAPE),
         np.empty((fields.NEAR_ROWS, room)),
         np.zeros(fields.STATE_SIZE),
-        *addresses(depth > 0),
+        *_addresses(t.size >= FOLD_FROM, depth > 0),
     )
 
 
@@ -109,11 +121,16 @@ def failure(psd: PSD, gamma: float, part: str) -> ValueError:
     )
 
 
+def room_for_edges(blocks: support.Blocks) -> Floats:
+    """Return an empty table of edges, which holds those of any scan up to the limit."""
+    return np.empty((2 * min(blocks.low.size, limits.INTERVALS) + 4, support.EDGE_COLUMNS))
+
+
 def find_edges(psd: PSD, field: Field) -> tuple[Floats, support.Blocks]:
     """Return the table of edges, two rows for each interval, and the blocks that it refers to."""
     blocks = merge_blocks(field)
-    size, rows, step = blocks.low.size, 0, _SCAN_SLICE // (1 + len(field.boxes))
-    edges = np.empty((2 * min(size, limits.INTERVALS) + 2, support.EDGE_COLUMNS))
+    size, rows, step = blocks.low.size, 0, SLICE_BLOCKS // (1 + len(field.boxes))
+    edges = room_for_edges(blocks)
     for first in range(0, size + 1 if size else 0, step):
         rows = support.scan(field, blocks, edges, first, min(first + step, size + 1), rows)
         if rows < 0:

@@ -1,5 +1,6 @@
 """Many solves on threads. The kernels release the GIL, and each solve has its own scratch space."""
 
+import functools
 import warnings
 from collections.abc import Iterable
 from typing import Any
@@ -9,11 +10,10 @@ from numpy.typing import ArrayLike
 
 from .._input import checks
 from .._input.checks import AccuracyWarning
-from . import chunk, driver
-from .coupling import unequal
+from . import driver
 from .esd import ESD
 from .psd import PSD, as_psd, as_rows
-from .threads import Jobs, worker_count
+from .threads import Jobs, out_of_turn, worker_count
 
 
 def _pairs(psds: Any, gammas: Any) -> list[tuple[Any, float]]:
@@ -38,47 +38,49 @@ def _pairs(psds: Any, gammas: Any) -> list[tuple[Any, float]]:
     return list(zip(rows, np.broadcast_to(ratios, len(rows)).tolist(), strict=True))
 
 
-class _Batch:
+class _Sweep:
     """The rows of one call, and what has come of them."""
 
     def __init__(
-        self, pairs: list[tuple[Any, float]], tol: float, workers: int, rows: PSD | None
+        self, pairs: list[tuple[Any, float]], tol: float, workers: int, row_psd: PSD | None
     ) -> None:
-        self.rows = rows
-        self.pairs, self.tol, self.jobs = pairs, tol, Jobs(len(pairs), workers, chunk.ROWS)
+        self.pairs = pairs
+        self.tol = tol
+        self.row_psd = row_psd
+        self.jobs = Jobs(len(pairs), workers, driver.BATCH_SIZE)
         self.results: list[Any] = [None] * len(pairs)
         self.troubles: dict[int, str] = {}
 
-    def _offer(self, row: int, offers: list[tuple[int, PSD, chunk.Settings]]) -> None:
-        psd = as_psd(self.pairs[row][0])
-        if not unequal(self.rows) and (given := chunk.settings(psd, self.pairs[row][1])):
-            offers.append((row, psd, given))
+    def _pose(self, row: int) -> driver.Problem:
+        spectrum, gamma = self.pairs[row]
+        return driver.pose(as_psd(spectrum), gamma, self.row_psd)
 
-    def _solve_alone(self, row: int) -> None:
-        psd, gamma = as_psd(self.pairs[row][0]), self.pairs[row][1]
-        solution, _, trouble = driver.solve(psd, gamma, self.tol, self.rows)
-        self.results[row] = ESD._wrap(psd, gamma, self.tol, solution, self.rows)
+    def _keep(self, row: int, problem: driver.Problem, batch: driver.Batch, place: int) -> None:
+        solution, _, trouble = batch.result(place)
+        self.results[row] = ESD._wrap(problem.psd, problem.gamma, self.tol, solution, self.row_psd)
         if trouble:
             self.troubles[row] = trouble
 
+    def _solve(self, problems: dict[int, driver.Problem]) -> None:
+        batch = driver.Batch(list(problems.values()), self.tol)
+        while out_of_turn(batch.advance):
+            if min(problems) >= self.jobs.end:  # an earlier row has failed, or Ctrl-C was pressed
+                return
+        for place, (row, problem) in enumerate(problems.items()):
+            self.jobs.attempt(row, self._keep, row, problem, batch, place)
+        batch.close()
+
     def work(self, rows: range) -> None:
-        """Solve the small spectra among some rows together, and then the rest."""
-        offers: list[tuple[int, PSD, chunk.Settings]] = []
-        with self.jobs.python:
-            for row in rows:
-                self.jobs.attempt(row, self._offer, row, offers)
-            taken, psds, given = zip(*offers, strict=True) if offers else ((), (), ())
-            together = chunk.Chunk(psds, given, self.tol) if offers else None
-        if together:
-            together.solve()
-            with self.jobs.python:
-                for row, psd, solution in zip(taken, psds, together.solutions(), strict=True):
-                    if solution:
-                        gamma = self.pairs[row][1]
-                        self.results[row] = ESD._wrap(psd, gamma, self.tol, solution, self.rows)
+        """Solve some rows: the small spectra in one batch, and each of the others in its own."""
+        small: dict[int, driver.Problem] = {}
         for row in rows:
-            if self.results[row] is None:
-                self.jobs.attempt(row, self._solve_alone, row)
+            problem = self.jobs.attempt(row, self._pose, row)
+            if problem and problem.field is None:
+                small[row] = problem
+            elif problem:
+                self._solve({row: problem})
+        if small:
+            self._solve(small)
 
 
 def spectrode_many(
@@ -119,8 +121,9 @@ def spectrode_many(
     [2, 2, 1]
     """
     tol = checks.positive_number("tol", tol)
-    batch = _Batch(_pairs(psds, gammas), tol, worker_count(workers), as_rows(row_spectrum))
-    batch.jobs.run(batch.work, "row {} of psds".format, progress, "ESD")
-    for row, trouble in sorted(batch.troubles.items()):
+    sweep = _Sweep(_pairs(psds, gammas), tol, worker_count(workers), as_rows(row_spectrum))
+    work = functools.partial(sweep.jobs.in_turn, sweep.work)
+    sweep.jobs.run(work, "row {} of psds".format, progress, "ESD")
+    for row, trouble in sorted(sweep.troubles.items()):
         warnings.warn(f"row {row} of psds: {trouble}", AccuracyWarning, stacklevel=2)
-    return batch.results
+    return sweep.results

@@ -9,7 +9,6 @@ from .._input import checks, limits
 from .._input.checks import AccuracyWarning, Floats, Real
 from .._kernels.solve.support import X
 from . import coupling, driver, paper
-from .chunk import solve_small
 from .esd import ESD
 from .fields import find_edges, make_field
 from .psd import PSD, as_psd, as_rows
@@ -17,11 +16,9 @@ from .psd import PSD, as_psd, as_rows
 
 def checked_solve(psd: PSD, gamma: float, tol: float, rows: PSD | None = None) -> ESD:
     """Solve for checked input, and warn the caller's caller if `tol` was missed."""
-    solution = None if rows and coupling.unequal(rows) else solve_small(psd, gamma, tol)
-    if solution is None:
-        solution, _, trouble = driver.solve(psd, gamma, tol, rows)
-        if trouble:
-            warnings.warn(trouble, AccuracyWarning, stacklevel=3)
+    solution, _, trouble = driver.solve(psd, gamma, tol, rows)
+    if trouble:
+        warnings.warn(trouble, AccuracyWarning, stacklevel=3)
     return ESD._wrap(psd, gamma, tol, solution, rows)
 
 

@@ -2,8 +2,10 @@
 
 import math
 
+import numba
+
 from ..basics import EPS, Complexes, Floats
-from ..jit import inner, kernel
+from ..jit import inner, separate_returning
 from .layout import (
     ABOVE,
     BELOW,
@@ -57,7 +59,7 @@ def _reverse(panels: Floats, roots: Complexes, first: int, last: int) -> None:
             roots[i, k], roots[j, k] = roots[j, k], roots[i, k]
 
 
-@kernel
+@separate_returning(numba.types.UniTuple(numba.float64, 2))
 def assemble(
     table: Table,
     roots: Complexes,

@@ -1,31 +1,19 @@
 """March the spectral ODE from each edge to the middle of its interval, one panel at a time.
 
-Within a panel the steps are fixed in advance, from one Chebyshev node to the next. RK4 takes the
-first of them. After that, extrapolation from the nodes behind predicts as well and needs no pass
-over the atoms, so RK4 only takes the steps that it misses. Each prediction is projected on to
-z = x. The Chebyshev tail then accepts the panel or shortens it.
+`nodes` solves a panel of a given length. Here the Chebyshev tail accepts the panel or shortens it,
+and suggests the length of the next.
 """
 
 import math
 
-import numpy as np
+import numba
 
-from ..basics import EPS, Complexes, Floats, Pair, gauss_rule, magnitude, times
-from ..jit import inlined, inner, kernel
+from ..basics import EPS, Complexes, Floats, magnitude
+from ..jit import inlined, inner, separate_returning
+from ..lanes import LANES, load, spread, store, where
 from ..sums.coupled import side
-from ..sums.field import (
-    ANCHOR,
-    BASE_G,
-    DIRECT,
-    MODE,
-    OFFSET,
-    Field,
-    absolute,
-    least_point,
-    set_base,
-)
+from ..sums.field import BASE_G, DIRECT, FOLDS, MODE, Field, absolute, least_point, set_base
 from ..sums.silverstein import evaluate
-from ..sums.tree import HISTORY
 from .bases import base_at_edge
 from .layout import (
     DENSITY_SERIES,
@@ -35,16 +23,27 @@ from .layout import (
     LENGTH,
     MASS,
     MASS_SERIES,
-    NODES,
     ORDER,
     POWER,
     SIDE,
     START,
     STEEPNESS,
-    TO_SERIES,
 )
-from .rk4 import along, rk4_step, scaled
-from .roots import Root, descend, project
+from .nodes import (
+    BEFORE,
+    NOISE,
+    POINT,
+    STEEP,
+    VALUE,
+    S,
+    at_pole,
+    first_hasty,
+    pair_at,
+    save_pair,
+    solve_nodes,
+)
+from .nodes import RATE as NODE_RATE
+from .rules import RULE_NODES, TO_DENSITY, TO_MASS, node_count
 from .support import CURVATURE, RATE, ROOT_ANCHOR, ROOT_OFFSET, X
 
 # Entries of the cursor, with which a march resumes on the same field, in a fresh array of panels.
@@ -53,60 +52,18 @@ _REACHED = 1  # s at the end of the last panel; 0 before the first
 _TRIAL = 2  # the length to try next
 _END = 3
 CAUTIOUS = 4  # set by the caller: no step may be longer than its distance from a component
-_NODE = 5  # s at the last node
-_GROWTH = 6  # the least factor from the first panel's length to the second's
-_STATE = 7  # the point at the last node and its derivative in s, as real and imaginary parts
-_STUCK = 15  # rises with each panel that had to be taken as too short to refine
-CURSOR_SIZE = 16
-
-_STARTERS, _MEMORY = 2, 5  # the steps that RK4 always takes, and the nodes extrapolated from
+_GROWTH = 5  # the least factor from the first panel's length to the second's
+_STUCK = 6  # rises with each panel that had to be taken as too short to refine
+CURSOR_SIZE = 7
 
 _MAX_TRIALS = 200  # for one panel; each failure shortens it by 20% or more
 _SHORTEST = 256 * EPS  # relative to s: the nodes of a shorter panel would coincide
 
 
-def _mass_matrices() -> Floats:
-    """Return, for each POWER, the map from the values of q to the series of m, transposed."""
-    tau, weights = gauss_rule(ORDER)
-    basis = np.polynomial.chebyshev.chebvander(2 * np.outer(NODES, tau) - 1, ORDER - 1)
-    means = [np.einsum("j,ijk->ik", weights * tau**k, basis) for k in range(3)]
-    return np.array([(TO_SERIES @ mean @ TO_SERIES).T for mean in means])
-
-
-def _extrapolators() -> Floats:
-    """Return, for each node, Hermite's weights on the values and the slopes at those before it."""
-    table = np.zeros((ORDER, ORDER, 2))
-    for j in range(_STARTERS, ORDER):
-        known = range(max(j - _MEMORY, 0), j)
-        for i in known:
-            others = NODES[[k for k in known if k != i]]
-            square = np.prod((NODES[j] - others) / (NODES[i] - others)) ** 2
-            ahead = NODES[j] - NODES[i]
-            table[j, i] = square * (1 - 2 * ahead * np.sum(1 / (NODES[i] - others))), square * ahead
-    return table
-
-
-_AHEAD = _extrapolators()
-_TO_MASS = _mass_matrices()
-_UNLIFT = NODES ** -np.arange(3.0)[:, None]
-_TO_DENSITY = np.ascontiguousarray(TO_SERIES.T)
-
-
-@inner
-def _save(store: Floats, at: int, point: Pair, rate: Pair) -> None:
-    for k, value in enumerate((point[0], point[1], rate[0], rate[1])):
-        store[np.uint64(at + 2 * k)], store[np.uint64(at + 2 * k + 1)] = value.real, value.imag
-
-
 @inlined
-def _load(store: Floats, at: int) -> Pair:
-    k = np.uint64(at)
-    one, two, three = np.uint64(at + 1), np.uint64(at + 2), np.uint64(at + 3)
-    return complex(store[k], store[one]), complex(store[two], store[three])
-
-
-@inner
-def _begin_half(field: Field, rows: Field | None, edges: Floats, half: int, cursor: Floats) -> None:
+def _begin_half(
+    field: Field, rows: Field | None, edges: Floats, half: int, cursor: Floats, nodes: Floats
+) -> None:
     """Point the cursor at an edge, with a first guess at the length of its panel."""
     point, other = base_at_edge(field, rows, edges[half]), half ^ 1
     width = abs(edges[other, X] - edges[half, X])
@@ -138,161 +95,47 @@ def _begin_half(field: Field, rows: Field | None, edges: Floats, half: int, curs
     rates = complex(0.0, rate), 0j
     if rows is not None:
         rates = complex(0.0, edges[half, RATE]), complex(0.0, edges[half, RATE + 1])
-    cursor[_NODE] = cursor[_STUCK] = 0.0
-    _save(cursor, _STATE, point, rates)
+    nodes[S, BEFORE] = cursor[_STUCK] = 0.0
+    save_pair(nodes, POINT, BEFORE, point)
+    save_pair(nodes, NODE_RATE, BEFORE, rates)
 
 
 @inner
-def _clearance(field: Field, delta: complex) -> float:
-    """Return about how far u is from the nearest atom, or end of a uniform component."""
-    t, anchor, x = field.t, field.state[ANCHOR], field.state[OFFSET] + delta.real
-    low, high, nearest = -1, t.size, math.inf
-    while high - low > 1:
-        middle = (low + high) >> 1
-        away = (t[middle] - anchor) - x
-        low, high = (middle, high) if away < 0 else (low, middle)
-        nearest = min(nearest, abs(away))
-    for i in range(field.boxes.shape[0]):
-        for end in range(2):
-            nearest = min(nearest, abs((field.boxes[i, end] - anchor) - x))
-    return max(nearest, delta.imag)
-
-
-@inlined
-def _extrapolate(history: Floats, j: int, length: float) -> Pair:
-    """Predict node j. Differences from the last node keep the large weights from adding noise."""
-    last, total = _load(history, 8 * (j - 1)), (0j, 0j)
-    for i in range(max(j - _MEMORY, 0), j):
-        total = along(total, along(_load(history, 8 * i), last, -1.0), _AHEAD[j, i, 0])
-        total = along(total, _load(history, 8 * i + 4), _AHEAD[j, i, 1] * length)
-    return along(last, total, 1.0)
-
-
-@inlined
-def _followed(root: Root, guess: Pair, start: Pair, distance: float, k: int, base: float) -> bool:
-    """Say whether unknown k was predicted to within a small part of its step, or to rounding."""
-    rounding = EPS * (abs(base) + magnitude(start[k]) + distance * magnitude(root[1][k]))
-    allowed = 0.02 * magnitude(root[0][k] - start[k]) + 1e3 * rounding
-    return magnitude(root[0][k] - guess[k]) < allowed
-
-
-@inlined
-def _density(field: Field, rows: Field | None, root: Root, x: float) -> tuple[float, float]:
-    """Return the density, ``Im g / (gamma pi x)``, and its rounding noise."""
-    if rows is not None:
-        scale, height, noise = 1.0 / (math.pi * field.gamma * x), root[2], root[3]
-    else:
-        u = absolute(field, root[0][0])
-        scale = 1.0 / magnitude(u)
-        unit = times(u, scale)
-        height, noise = unit.imag, root[3] * scale
-        scale /= math.pi * field.gamma * (unit.real * unit.real + unit.imag * unit.imag)
-    height = max(height, 0.0)
-    return scale * height, scale * (noise + EPS * height)
-
-
-@inlined
-def _at_pole(field: Field, rows: Field | None, panel: Floats) -> bool:
-    """Say whether a panel starts at an edge where one unknown is nearly infinite."""
-    if rows is None:
-        return False
-    return panel[START] == 0 and (field.state[MODE] == DIRECT or rows.state[MODE] == DIRECT)
+def _write_series(matrix: Floats, values: Floats, count: int, panel: Floats, column: int) -> None:
+    """Write the series whose terms are ``values @ matrix`` into a panel, from `column` on."""
+    zero = spread(0.0, load(values, 0))
+    for k in range(0, ORDER, LANES):
+        even = odd = zero
+        for j in range(0, count if k < count else 0, 2):
+            even += values[j] * load(matrix[j], k)
+            odd += values[j + 1] * load(matrix[j + 1], k)
+        store(panel, column + k, even + odd)
 
 
 @inner
-def _sample(
-    field: Field, rows: Field | None, cursor: Floats, panel: Floats, reach: float, insist: bool
-) -> tuple[int, float]:
-    """Solve at a panel's nodes, leaving q in the place of the mass series.
-
-    Each point and its derivative go to the scratch space. Return how many nodes were solved, and
-    the noise in q. Unless told to `insist`, give up at a step that RK4 could not follow: the panel
-    is then too long anyway.
-    """
-    sign, length, history = panel[SIDE], panel[LENGTH], field.scratch[HISTORY]
-    s, point, rate = cursor[_NODE], _load(cursor, _STATE), _load(cursor, _STATE + 4)
-    insist |= _at_pole(field, rows, panel)  # no step can follow an unknown down from there
-    cautious = cursor[CAUTIOUS] != 0 and not insist
-    noise = steepness = 0.0
-    j, extrapolate = 0, False
-    while j < ORDER:
-        ahead = panel[START] + length * NODES[j]
-        speeds = complex(sign * (s + ahead), 0.0), complex(2.0 * sign * ahead, 0.0)
-        x = panel[EDGE] + sign * ahead * ahead
-        from_zero = rows is None and field.state[MODE] == DIRECT
-        target = complex(x if from_zero else sign * ahead * ahead, 0.0)
-        if extrapolate:
-            guess = _extrapolate(history, j, length)
-        else:
-            guess = rk4_step(field, rows, point, rate, speeds, ahead - s)
-        root = project(field, rows, guess, target, reach)
-        if j >= _STARTERS and not insist:
-            if rows is None:
-                followed = _followed(root, guess, point, ahead * ahead, 0, 0.0)
-                followed |= magnitude(root[0][0] - guess[0]) < 1e3 * root[3]
-            else:
-                # Where one unknown skims a uniform component, the other's slope is only this good.
-                u, y = absolute(field, 0j).real, absolute(rows, 0j).real
-                followed = _followed(root, guess, point, ahead * ahead, 0, u)
-                followed &= _followed(root, guess, point, ahead * ahead, 1, y)
-            if not (root[4] and followed):
-                if not extrapolate:
-                    return j, noise
-                extrapolate = False
-                continue
-        elif not (root[4] and root[0][0].imag > 0):
-            root = descend(field, rows, target, reach)
-        if _at_pole(field, rows, panel):
-            root = project(field, rows, root[0], target, reach)
-        if cautious:
-            hasty = magnitude(root[0][0] - point[0]) > _clearance(field, root[0][0])
-            if rows is not None:
-                hasty |= magnitude(root[0][1] - point[1]) > _clearance(rows, root[0][1])
-            if hasty:
-                return j, noise
-        s, point, rate = ahead, root[0], scaled(root[1], speeds[1])
-        _save(history, 8 * j, point, rate)
-
-        density, rounding = _density(field, rows, root, x)
-        steepness = max(steepness, x * density)
-        factor = 2.0 * s * length * _UNLIFT[int(panel[POWER]) - 1, j]
-        panel[MASS_SERIES + j] = factor * density
-        noise = max(noise, factor * rounding)
-        j += 1
-        extrapolate = j >= _STARTERS and not insist
-    panel[STEEPNESS] = steepness
-    return ORDER, noise
+def _largest(values: Floats, count: int, sign: float) -> float:
+    """Return the largest of the first `count` values, or with a `sign` of -1 the least."""
+    best = sign * values[0]
+    for j in range(count):
+        best = where(sign * values[j] > best, sign * values[j], best)
+    return sign * best
 
 
-@inner
-def _fit(panel: Floats, values: Floats) -> tuple[float, float]:
-    """Replace the values of q by both series. Return the tail of q, and its least value."""
-    power, least = int(panel[POWER]), math.inf
-    for j in range(ORDER):
-        values[j] = panel[MASS_SERIES + j]
-        least = min(least, values[j])
-        panel[DENSITY_SERIES + j] = panel[MASS_SERIES + j] = 0.0
-    for j in range(ORDER):
-        value = values[j]
-        for k in range(ORDER):
-            panel[DENSITY_SERIES + k] += _TO_DENSITY[j, k] * value
-            panel[MASS_SERIES + k] += _TO_MASS[power - 1, j, k] * value
-    mass = 0.0
-    for k in range(ORDER - 1, -1, -1):
-        mass += panel[MASS_SERIES + k]
-    panel[MASS] = mass
-    # Three coefficients, because complex singularities make the series pass through zero.
-    last = MASS_SERIES - 1
-    return abs(panel[last]) + abs(panel[last - 1]) + 0.2 * abs(panel[last - 2]), least
-
-
-@inner
+@inlined
 def _next_panel(
-    field: Field, rows: Field | None, cursor: Floats, panel: Floats, tol: float, forced: bool
+    field: Field,
+    rows: Field | None,
+    cursor: Floats,
+    nodes: Floats,
+    panel: Floats,
+    tol: float,
+    forced: bool,
+    alone_address: int,
 ) -> None:
     """Shorten a panel until it meets `tol`, and move the cursor past it."""
     start, end, length = cursor[_REACHED], cursor[_END], cursor[_TRIAL]
-    reach = (1e-3 * tol) ** (1.0 / 3.0)
+    reach, count = (1e-3 * tol) ** (1.0 / 3.0), node_count(tol)
+    rule = count // LANES
     # Where rounding defeats panel after panel, the shortest grows, or the march would never end.
     shortest = _SHORTEST * start * (1.0 + cursor[_STUCK])
     length = max(length, shortest)
@@ -302,47 +145,58 @@ def _next_panel(
         elif length > 0.5 * (end - start):
             length = 0.5 * (end - start)
         panel[START], panel[LENGTH] = start, length
-        insist = forced or length <= shortest or trial == _MAX_TRIALS - 1
-        solved, noise = _sample(field, rows, cursor, panel, reach, insist)
-        if solved < ORDER:
-            length *= min(0.8 * NODES[solved], 0.5)
-        else:
-            tail, least = _fit(panel, field.scratch[0])
-            # Integrating T_n divides it by about n.
-            panel[ERROR] = 0.25 * tail
-            if _at_pole(field, rows, panel):  # that noise is at the first node, which has no mass
-                panel[ERROR] = 0.25 * max(tail - 8.0 * noise, 0.01 * tail)
-            excess = tail / max(tol * least, 8.0 * noise)
-            change = min(max(0.9 * excess ** (-1.0 / 12), 0.2), 3.0) if excess > 0 else 3.0
-            if insist or not excess > 1:
-                # A tail that is only noise says nothing of the length, which must not stay short.
-                blind = insist or tail <= 8.0 * noise
-                growth = cursor[_GROWTH] if start == 0 and trial == 0 else 1.0
-                cursor[_TRIAL] = length * max(change, growth, 2.0 if blind else 1.0)
-                break
-            length *= min(change, 0.7)
+        final = forced or length <= shortest or trial == _MAX_TRIALS - 1
+        insist = final or at_pole(field, rows, panel)  # no step can follow an unknown from there
+        solved = solve_nodes(field, rows, panel, nodes, count, reach, insist, alone_address)
+        if cursor[CAUTIOUS] and not insist:
+            solved = first_hasty(field, rows, nodes, solved)
+        if solved < count:
+            length *= min(0.8 * RULE_NODES[rule, solved], 0.5)
+            continue
+        _write_series(TO_DENSITY[rule], nodes[VALUE], count, panel, DENSITY_SERIES)
+        # Three coefficients, because complex singularities make the series pass through zero.
+        last = DENSITY_SERIES + count - 1
+        tail = abs(panel[last]) + abs(panel[last - 1]) + 0.2 * abs(panel[last - 2])
+        least, noise = _largest(nodes[VALUE], count, -1.0), _largest(nodes[NOISE], count, 1.0)
+        # Integrating T_n divides it by about n.
+        panel[ERROR] = 6.0 / count * tail
+        if at_pole(field, rows, panel):  # that noise is at the first node, which has no mass
+            panel[ERROR] = 6.0 / count * max(tail - 8.0 * noise, 0.01 * tail)
+        excess = tail / max(tol * least, 8.0 * noise)
+        change = min(max(0.9 * excess ** (-2.0 / count), 0.2), 3.0) if excess > 0 else 3.0
+        if final or not excess > 1:
+            # A tail that is only noise says nothing of the length, which must not stay short.
+            blind = final or tail <= 8.0 * noise
+            growth = cursor[_GROWTH] if start == 0 and trial == 0 else 1.0
+            cursor[_TRIAL] = length * max(change, growth, 2.0 if blind else 1.0)
+            break
+        length *= min(change, 0.7)
+    _write_series(TO_MASS[rule, int(panel[POWER]) - 1], nodes[VALUE], count, panel, MASS_SERIES)
+    mass = 0.0
+    for k in range(count - 1, -1, -1):
+        mass += panel[MASS_SERIES + k]
+    panel[MASS], panel[STEEPNESS] = mass, _largest(nodes[STEEP], count, 1.0)
     cursor[_STUCK] = 1.5 * cursor[_STUCK] + 0.01 if length <= shortest else 0.98 * cursor[_STUCK]
     cursor[_REACHED] = end if length == end - start else start + length
-    cursor[_NODE] = start + length * NODES[ORDER - 1]
-    for k in range(8):
-        cursor[_STATE + k] = field.scratch[HISTORY, 8 * (ORDER - 1) + k]
+    for row in range(VALUE):
+        nodes[row, BEFORE] = nodes[row, count - 1]
 
 
-@inner
-def _leave_edge(field: Field, cursor: Floats, edge: float, sign: float) -> None:
+@inlined
+def _leave_edge(field: Field, cursor: Floats, nodes: Floats, edge: float, sign: float) -> None:
     """Measure from 0, once the edge is far behind. Clusters near its root can then be merged."""
-    u = absolute(field, _load(cursor, _STATE)[0])
+    u = absolute(field, pair_at(nodes, POINT, BEFORE)[0])
     behind = u.imag > 0.1 * abs(u.real) and cursor[_REACHED] ** 2 > 0.25 * edge
     cancels = edge + sign * cursor[_REACHED] ** 2 < 0.02 * magnitude(u)  # in z, near gamma = 1
     if behind and not cancels and field.state[MODE] != DIRECT:
         set_base(field, 0.0, 0.0, 1.0, DIRECT)
-        cursor[_STATE] = u.real
+        nodes[POINT, BEFORE] = u.real
 
 
 @inner
-def _leave_base(field: Field, rows: Field, cursor: Floats) -> None:
+def _leave_base(field: Field, rows: Field, nodes: Floats) -> None:
     """Sum g itself on the side that is far out, once g or that unknown is lost beside its base."""
-    point = _load(cursor, _STATE)
+    point = pair_at(nodes, POINT, BEFORE)
     columns, other = side(field, point[0]), side(rows, point[1])
     second = magnitude(other.phi) < magnitude(columns.phi)
     far, seen = (rows, other) if second else (field, columns)
@@ -350,18 +204,20 @@ def _leave_base(field: Field, rows: Field, cursor: Floats) -> None:
     lost |= magnitude(seen.u) < 0.01 * abs(absolute(far, 0j).real)
     if lost and far.state[MODE] != DIRECT:
         set_base(far, 0.0, 0.0, 0.0, DIRECT)
-        cursor[_STATE + 2 * second] = seen.u.real
+        nodes[POINT + 2 * second, BEFORE] = seen.u.real
 
 
-@kernel
+@separate_returning(numba.int64)
 def march(
     field: Field,
     rows: Field | None,
     edges: Floats,
     tol: float,
     cursor: Floats,
+    nodes: Floats,
     panels: Floats,
     roots: Complexes,
+    alone_address: int,
 ) -> int:
     """Fill `panels` until they are full or the support is covered, and return their number.
 
@@ -373,19 +229,22 @@ def march(
         flat = edges[half, CURVATURE] == 0
         power = 1.0
         if first:
-            _begin_half(field, rows, edges, half, cursor)
+            _begin_half(field, rows, edges, half, cursor, nodes)
             # The density goes as s, except at 0: as 1/s when gamma = 1, or else as a constant.
             power = 3.0 if edges[half, X] > 0 else 1.0 if field.excess == 0 else 2.0
         elif rows is not None:
-            _leave_base(field, rows, cursor)
+            _leave_base(field, rows, nodes)
         elif field.depth > 0 and field.boxes.size == 0 and roots.size == 0:
-            _leave_edge(field, cursor, edges[half, X], -1.0 if half & 1 else 1.0)
+            _leave_edge(field, cursor, nodes, edges[half, X], -1.0 if half & 1 else 1.0)
+        field.state[FOLDS] = 1.0
+        if rows is not None:
+            rows.state[FOLDS] = 1.0
         panel = panels[count]
         panel[EDGE], panel[SIDE] = edges[half, X], -1.0 if half & 1 else 1.0
         panel[HALF], panel[POWER] = half, power
-        _next_panel(field, rows, cursor, panel, tol, first and flat)
+        _next_panel(field, rows, cursor, nodes, panel, tol, first and flat, alone_address)
         for j in range(ORDER if roots.size else 0):
-            roots[count, j] = _load(field.scratch[HISTORY], 8 * j)[0]
+            roots[count, j] = complex(nodes[POINT, j], nodes[POINT + 1, j])
         count += 1
         # A panel that came out NaN ends its half; the check of the masses reports it.
         if not (0 < cursor[_REACHED] < cursor[_END] and panel[MASS] >= 0):

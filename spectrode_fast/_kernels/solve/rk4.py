@@ -1,6 +1,6 @@
 """The classical Runge-Kutta step for the spectral ODE along z = c(tau): du/dtau = c'/z'(u)."""
 
-from ..basics import Pair
+from ..basics import Pair, times
 from ..jit import inlined, inner
 from ..sums.field import Field
 from .roots import inverse_slope
@@ -15,10 +15,7 @@ def scaled(pair: Pair, factor: complex) -> Pair:
 @inlined
 def along(start: Pair, way: Pair, length: float) -> Pair:
     """Return ``start + length * way``."""
-    return (
-        complex(start[0].real + length * way[0].real, start[0].imag + length * way[0].imag),
-        complex(start[1].real + length * way[1].real, start[1].imag + length * way[1].imag),
-    )
+    return start[0] + times(way[0], length), start[1] + times(way[1], length)
 
 
 @inner
@@ -29,8 +26,8 @@ def rk4_step(
     rate: Pair,
     speeds: tuple[complex, complex],
     step: float,
-) -> Pair:
-    """Advance `point` by one step of the given length.
+) -> tuple[Pair, Pair]:
+    """Advance `point` by one step of the given length. Also return the last stage's rate.
 
     `rate` is its derivative at the start, which the caller knows from the last step, and from a
     limit at an edge. `speeds` are c' halfway and at the end.
@@ -41,4 +38,4 @@ def rk4_step(
         trial = along(point, rate, step if last else 0.5 * step)
         rate = scaled(inverse_slope(field, rows, trial), speeds[1] if last else speeds[0])
         total = along(total, rate, 1.0 if last else 2.0)
-    return along(point, total, step / 6.0)
+    return along(point, total, step / 6.0), rate

@@ -4,28 +4,37 @@ That root has Im u >= 0 and Re z'(u) >= 0. Every other root lies below the axis,
 z' < 0, so a root certifies itself, however it was found.
 
 A point is a `Pair`, measured from the base. `rows` is the field of the row spectrum, or None for
-equal weights; Numba compiles the two cases apart, so neither pays for the other.
+equal weights; Numba compiles the two cases apart, so neither pays for the other. `newton` and
+`project` take one point, or four in lanes.
 """
 
 import math
+from typing import NamedTuple
 
-from ..basics import EPS, Pair, magnitude, quotient, reciprocal, times
+from ..basics import EPS, Pair, magnitude, mirrored, quotient, reciprocal, times
 from ..jit import inlined, inner
+from ..lanes import in_all_lanes, join, spread, where
 from ..sums.coupled import Step, coupled_step, side
 from ..sums.field import ANCHOR, BASE_SLOPE, BASE_X, OFFSET, Field, absolute
 from ..sums.silverstein import evaluate
 
-# (the point, du/dz and dy/dz, Step.height, Step.noise, whether the root is certified)
-Root = tuple[Pair, Pair, float, float, bool]
-
 NOWHERE = complex(math.nan, math.nan)
-_SHORT, _ROUNDING, _FOUND = 1, 2, 4
 _NEWTON_STEPS = 16
 _SETTLED_STEPS = 6  # each brings Im u down by up to sixteen digits
 _DESCENT_STEPS = 2000  # enough to come down through the whole range of doubles
 
 
-@inner
+class Root(NamedTuple):
+    """The end of an iteration."""
+
+    point: Pair
+    inverse: Pair  # du/dz and dy/dz
+    height: float  # as in `Step`
+    noise: float
+    certified: bool
+
+
+@inlined
 def newton(field: Field, rows: Field | None, point: Pair, target: complex, settled: bool) -> Step:
     """Take Newton's step, with Chebyshev's correction where that is small."""
     if rows is not None:
@@ -36,20 +45,21 @@ def newton(field: Field, rows: Field | None, point: Pair, target: complex, settl
     miss = target - delta * (field.state[BASE_SLOPE] + bend)
     # Over a uniform component Im u can lie far below the rounding of Re u. Once Re u has settled,
     # the rounding left in its equation must not leak into Im u.
-    move = (complex(0.0, miss.imag) if settled else miss) * inverse
-    turn = move * (inverse * quotient(curve, delta))
-    third_order = not settled and magnitude(turn) < 0.25
-    if third_order:
-        move, inverse = move - move * turn, inverse - inverse * times(turn, 2.0)
-    if delta.imag + move.imag == 0 and field.boxes.size > 0:
-        move = complex(move.real, move.imag * (1.0 - EPS))
+    move = (join(0.0, miss.imag) if settled else miss) * inverse
+    turn = move * (inverse * quotient(curve, delta))  # move z''/(2 z')
+    third_order = (magnitude(turn) < 0.25) & (not settled)
+    turn = where(third_order, turn, 0j)
+    move, inverse = move - move * turn, inverse - inverse * times(turn, 2.0)
+    if field.boxes.size > 0:  # the sums have no value on the axis there
+        move = mirrored(move, where(delta.imag + move.imag == 0, 1.0 - EPS, 1.0))
     y = abs(delta.imag + move.imag)
-    noise = EPS * (size * abs(inverse.imag) + min(size, y) * magnitude(inverse))
+    noise = EPS * (size * abs(inverse.imag) + where(y < size, y, size) * magnitude(inverse))
     floor = 16 * EPS * size * magnitude(inverse)
-    return Step((move, 0j), (inverse, 0j), slope, third_order, (floor, 0.0), 0.0, noise)
+    no_move, zero = spread(0j, delta), spread(0.0, delta)
+    return Step((move, no_move), (inverse, no_move), slope, third_order, (floor, zero), zero, noise)
 
 
-@inner
+@inlined
 def inverse_slope(field: Field, rows: Field | None, point: Pair) -> Pair:
     """Return du/dz and dy/dz: the right-hand side of the spectral ODE."""
     if rows is not None:
@@ -58,13 +68,15 @@ def inverse_slope(field: Field, rows: Field | None, point: Pair) -> Pair:
 
 
 @inlined
-def _judge(delta: complex, move: complex, floor: float, reach: float, settled: int) -> int:
-    """Return the verdicts on one unknown, as bits."""
+def _judge(
+    delta: complex, move: complex, floor: float, reach: float, settled: int
+) -> tuple[bool, bool, bool]:
+    """Say whether one unknown's move is short enough, is only rounding, and has found a root."""
     moved, room = magnitude(move), reach * abs(delta.imag)
     floor += 16 * EPS * magnitude(delta)
     short = (abs(move.imag) if settled else moved) <= room
-    found = moved <= max(room, floor) and delta.imag >= -floor
-    return _SHORT * short + _ROUNDING * (moved <= floor) + _FOUND * found
+    rounding = moved <= floor
+    return short, rounding, ((moved <= room) | rounding) & (delta.imag >= -floor)
 
 
 @inner
@@ -74,29 +86,34 @@ def project(field: Field, rows: Field | None, point: Pair, target: complex, reac
     It stops after a step below ``reach * Im u``. No singularity is much closer than Im u, so the
     error left is about ``reach**3 * Im u``.
     """
-    previous, settled = math.inf, 0
+    previous, settled = spread(math.inf, target), 0
     for attempt in range(_NEWTON_STEPS):
         move, inverse, slope, third_order, floor, height, noise = newton(
             field, rows, point, target, settled > 0
         )
-        point = point[0] + move[0], point[1] + move[1]
-        if point[0].imag < 0 and target.imag == 0:
-            point, height = (point[0].conjugate(), point[1].conjugate()), -height
-            inverse = inverse[0].conjugate(), inverse[1].conjugate()
-        allowed = reach if third_order else reach * math.sqrt(reach)
-        verdict, moved = _judge(point[0], move[0], floor[0], allowed, settled), magnitude(move[0])
+        u, y = point[0] + move[0], point[1] + move[1]
+        # For a real target, the mirror image of a root is a root.
+        sign = where((u.imag < 0) & (target.imag == 0), -1.0, 1.0)
+        point = mirrored(u, sign), mirrored(y, sign)
+        allowed = where(third_order, reach, reach * math.sqrt(reach))
+        short, rounding, found = _judge(point[0], move[0], floor[0], allowed, settled)
+        moved = magnitude(move[0])
         if rows is not None:
-            verdict &= _judge(point[1], move[1], floor[1], allowed, settled)
+            of_y = _judge(point[1], move[1], floor[1], allowed, settled)
+            short, rounding, found = short & of_y[0], rounding & of_y[1], found & of_y[2]
             moved = moved / magnitude(inverse[0]) + magnitude(move[1]) / magnitude(inverse[1])
-        if verdict & _SHORT or settled == _SETTLED_STEPS:
-            certified = verdict & _FOUND > 0 and slope.real > -0.5 * magnitude(slope)
-            return point, inverse, height, noise, certified
-        if settled or verdict & _ROUNDING:
+        if in_all_lanes(short) or settled == _SETTLED_STEPS:
+            certified = found & (slope.real > -0.5 * magnitude(slope))
+            inverse = mirrored(inverse[0], sign), mirrored(inverse[1], sign)
+            return Root(point, inverse, sign * height, noise, certified)
+        if settled or in_all_lanes(short | rounding):
             settled += 1
-        elif not moved < previous and attempt > 1:
+        elif not in_all_lanes(short | rounding | (moved < previous)):
             break
-        previous = moved
-    return point, (0j, 0j), 0.0, 0.0, False
+        if attempt > 0:  # the second move may still be longer than the first
+            previous = moved
+    nowhere, zero = spread(NOWHERE, target), spread(0.0, target)
+    return Root(point, (nowhere, nowhere), zero, zero, spread(False, target))
 
 
 @inner
@@ -119,17 +136,17 @@ def descend(field: Field, rows: Field | None, target: complex, reach: float) -> 
     shrink, goal = 0.25, height
     for _ in range(_DESCENT_STEPS):
         root = project(field, rows, point, target + complex(0.0, goal), 1e-2 if goal else reach)
-        if root[4] and goal == 0:
+        if root.certified and goal == 0:
             return root
-        if root[4]:
-            point, height = root[0], goal
+        if root.certified:
+            point, height = root.point, goal
             shrink = max(shrink * 0.25, 1e-3)
-            close = magnitude(times(root[1][0], height)) < 0.1 * magnitude(point[0])
-            close &= magnitude(times(root[1][1], height)) <= 0.1 * magnitude(point[1])
+            close = magnitude(times(root.inverse[0], height)) < 0.1 * magnitude(point[0])
+            close &= magnitude(times(root.inverse[1], height)) <= 0.1 * magnitude(point[1])
             goal = 0.0 if close or height < target.imag else height * shrink
         else:
             shrink = math.sqrt(shrink) if goal > 0 else shrink
             if shrink > 0.99:
                 break
             goal = height * shrink
-    return (NOWHERE, NOWHERE), (0j, 0j), math.nan, 0.0, False
+    return Root((NOWHERE, NOWHERE), (0j, 0j), math.nan, 0.0, False)

@@ -44,11 +44,11 @@ def _solve(field: Field, rows: Field | None, guess: Pair, target: complex) -> tu
     """Return the root in the half-plane of `target`, and its derivative. Try `guess` first."""
     lower, target = target.imag < 0, complex(target.real, abs(target.imag))
     root = project(field, rows, _mirror(guess, lower), target, _REACH)
-    if not root[4]:
+    if not root.certified:
         root = descend(field, rows, target, _REACH)
-    u, y = root[0]
+    u, y = root.point
     point = complex(u.real, abs(u.imag)), complex(y.real, abs(y.imag))
-    return _mirror(point, lower), _mirror(root[1], lower)
+    return _mirror(point, lower), _mirror(root.inverse, lower)
 
 
 @kernel
@@ -92,7 +92,7 @@ def carry(
     for n in range(tau.size):
         if n > 0:
             speeds = path[2, n], path[1, n]
-            point = rk4_step(field, None, point, rate, speeds, tau[n] - tau[n - 1])
+            point = rk4_step(field, None, point, rate, speeds, tau[n] - tau[n - 1])[0]
         point, inverse = _solve(field, None, point, path[0, n] - base)
         rate = scaled(inverse, path[1, n])
         u[n], slope[n] = absolute(field, point[0]), evaluate(field, point[0])[1]

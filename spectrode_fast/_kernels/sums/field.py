@@ -9,9 +9,10 @@ import math
 from typing import NamedTuple
 
 from ..basics import Floats
-from ..jit import inner
+from ..jit import inlined, inner
+from ..lanes import LANES, join
 
-# Rows of Field.near.
+# Rows of Field.near, which is sorted by position unless there are uniform components.
 POSITION = 0  # measured from base + state[ORIGIN]
 VALUE = 1  # t
 WEIGHT = 2  # w
@@ -27,13 +28,14 @@ ORIGIN = 4
 CENTRE_X = 5  # the near list holds for delta within RADIUS of the centre
 CENTRE_Y = 6
 RADIUS = 7
-COUNT = 8
+COUNT = 8  # a multiple of LANES
 # With a row spectrum, at the base:
 BASE_G = 9  # gamma E[t / (t - u)]
 BASE_RISE = 10  # u dg/du
 BASE_PHI = 11  # their sum, gamma E[t^2 / (t - u)^2], which adding them would not give accurately
 BASE_X = 12  # z
-STATE_SIZE = 13
+FOLDS = 13  # 1 if the list will serve many passes, which repays folding its far part
+STATE_SIZE = 14
 
 # Modes: what the near list is made for.
 REAL = 0.0  # real points
@@ -56,6 +58,7 @@ class Field(NamedTuple):
     near: Floats  # the flat list that the sums run over
     state: Floats
     gather_address: int  # of the compiled `gather`
+    fold_address: int  # of the compiled `fold`, if the list can be long enough to need it
     build_address: int  # of the compiled `build_node`, if there is a tree
 
 
@@ -68,12 +71,13 @@ def set_base(field: Field, anchor: float, offset: float, slope: float, mode: flo
     state[BASE_SLOPE] = slope
     state[MODE] = mode
     state[RADIUS] = -1.0
+    state[FOLDS] = 0.0
 
 
-@inner
+@inlined
 def absolute(field: Field, delta: complex) -> complex:
     """Return the point that lies `delta` from the base."""
-    return complex(field.state[ANCHOR] + (field.state[OFFSET] + delta.real), delta.imag)
+    return join(field.state[ANCHOR] + (field.state[OFFSET] + delta.real), delta.imag)
 
 
 @inner
@@ -83,3 +87,14 @@ def least_point(field: Field) -> float:
     for i in range(field.boxes.shape[0]):
         least = min(least, field.boxes[i, 0] if field.boxes[i, 0] > 0 else field.boxes[i, 1])
     return least
+
+
+@inlined
+def pad(near: Floats, count: int) -> int:
+    """Fill the list up to a multiple of LANES with entries of no weight. Return its new length."""
+    while count % LANES:
+        for row in range(NEAR_ROWS):
+            near[row, count] = near[row, count - 1]
+        near[WEIGHT, count] = 0.0
+        count += 1
+    return count

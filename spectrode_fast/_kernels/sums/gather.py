@@ -10,13 +10,15 @@ import math
 import numpy as np
 
 from ..basics import Floats, gauss_rule
-from ..jit import inner, separate
+from ..jit import inlined, inner, separate
+from ..lanes import LANES, in_all_lanes, load, store, total
 from .field import (
     ANCHOR,
     CENTRE_X,
     CENTRE_Y,
     COUNT,
     EXPANDED,
+    FOLDS,
     MODE,
     OFFSET,
     ORIGIN,
@@ -27,13 +29,19 @@ from .field import (
     VALUE,
     WEIGHT,
     Field,
+    pad,
 )
-from .tree import PROXIES, PROXY_NODES, READY, build_node, span
+from .fold import FOLD_FROM, fold
+from .proxies import PROXIES, PROXY_NODES
+from .tree import READY, build_node, span
 
 GAUSS = 12
 _GAUSS_NODES, _GAUSS_WEIGHTS = gauss_rule(GAUSS)
 # A cluster or piece is exact from one width away. Asking for more leaves room for u to move.
 _CLEARANCE = 1.5
+# A disc that comes nearer than this share of the way to a cluster is refused. It would open the
+# tree down to its atoms, and its points are then cheaper one at a time.
+_WIDEST_DISC = 0.7
 
 
 @inner
@@ -43,8 +51,8 @@ def distance(x: float, y: float) -> float:
 
 
 @inner
-def _add_atoms(field: Field, x: float, y: float) -> int:
-    """List the atoms and proxies for the centre x + iy, and return how many there are."""
+def _add_atoms(field: Field, x: float, y: float, radius: float) -> int:
+    """List the atoms and proxies for a disc round x + iy, and return how many there are."""
     t, w, near, state = field.t, field.w, field.near, field.state
     anchor, offset, origin = state[ANCHOR], state[OFFSET], state[ORIGIN]
     count, node, level = 0, 1, 0
@@ -57,7 +65,8 @@ def _add_atoms(field: Field, x: float, y: float) -> int:
             high = (t[last - 1] - anchor) - offset
             width = t[last - 1] - t[first]
             away = distance(max(max(low - x, x - high), 0.0), y)
-            far = away >= _CLEARANCE * width and (
+            margin = min(radius, _WIDEST_DISC * away)
+            far = away - margin >= _CLEARANCE * width and (
                 state[MODE] != EXPANDED or max(low, -high) >= width
             )
             if far:
@@ -65,13 +74,12 @@ def _add_atoms(field: Field, x: float, y: float) -> int:
         if far:
             if field.proxies[node, READY] == 0:
                 build_node(field.build_address, (field, node, level))
-            for i in range(PROXIES):
-                k = np.uint64(count + i)
-                step = width * PROXY_NODES[i]
-                near[POSITION, k] = (low - origin) + step
-                near[VALUE, k] = t[first] + step
-                near[WEIGHT, k] = field.proxies[node, i]
-                near[STRENGTH, k] = low + step
+            for i in range(0, PROXIES, LANES):
+                step = width * load(PROXY_NODES, i)
+                store(near[POSITION], count + i, (low - origin) + step)
+                store(near[VALUE], count + i, t[first] + step)
+                store(near[WEIGHT], count + i, load(field.proxies[node], i))
+                store(near[STRENGTH], count + i, low + step)
             count += PROXIES
         elif level < field.depth:
             node, level = 2 * node, level + 1
@@ -119,7 +127,7 @@ def _walk(
         step = away / (_CLEARANCE + closing)
         if pole:
             step = min(step, abs(from_base) * (0.5 if from_base * sign < 0 else 1.0))
-        if not step > 0 or count + GAUSS > near.shape[1]:
+        if not step > 0 or count + GAUSS + LANES > near.shape[1]:
             return -1
         remaining = abs(length) - done
         done = done + step if step < remaining else abs(length)
@@ -166,38 +174,71 @@ def _add_box(near: Floats, state: Floats, count: int, a: float, b: float, weight
     return count
 
 
+@inner
+def _set_strengths(field: Field, count: int) -> None:
+    """Replace each entry's ``t - base`` by the strength that the mode asks for."""
+    near, state = field.near, field.state
+    base_is_pole = state[MODE] == EXPANDED and (state[ANCHOR] != 0 or state[OFFSET] != 0)
+    for i in range(0, count, LANES):
+        strength = field.gamma * load(near[WEIGHT], i)
+        if base_is_pole:
+            ratio = load(near[VALUE], i) / load(near[STRENGTH], i)
+            strength = strength * ratio * ratio
+        elif state[MODE] != EXPANDED:
+            strength = strength * load(near[VALUE], i)
+        store(near[STRENGTH], i, strength)
+
+
 @separate
-def gather(field: Field, x: float, y: float) -> None:
-    """Rebuild the near list round ``delta = x + iy``. On failure its sums come out NaN."""
+def gather(field: Field, x: float, y: float, radius: float) -> None:
+    """Rebuild the near list round ``delta = x + iy``, if possible out to `radius`.
+
+    On failure its sums come out NaN.
+    """
     near, state, boxes = field.near, field.state, field.boxes
     state[CENTRE_X], state[CENTRE_Y] = x, y
     state[ORIGIN], state[RADIUS] = 0.0, math.inf
     if boxes.size > 0:
         # Gauss nodes crowd under the centre, so they are measured from it.
         state[ORIGIN], state[RADIUS] = x, 0.5 * distance(abs(x), y)
-    count = _add_atoms(field, x, y) if abs(x) + y < math.inf else -1
+    count = _add_atoms(field, x, y, radius) if abs(x) + y < math.inf else -1
     for i in range(boxes.shape[0]):
         count = _add_box(near, state, count, boxes[i, 0], boxes[i, 1], boxes[i, 2])
     if count < 0:
         count, state[RADIUS] = 1, -1.0
         near[POSITION, 0] = near[WEIGHT, 0] = math.nan
+    count = pad(near, count)
     state[COUNT] = count
-    gamma, mode = field.gamma, state[MODE]
-    if mode == EXPANDED and (state[ANCHOR] != 0 or state[OFFSET] != 0):
-        for i in range(count):
-            ratio = near[VALUE, i] / near[STRENGTH, i]
-            near[STRENGTH, i] = gamma * near[WEIGHT, i] * ratio * ratio
-    elif mode != REAL:
-        for i in range(count):
-            near[STRENGTH, i] = (
-                gamma * near[WEIGHT, i] * (1.0 if mode == EXPANDED else near[VALUE, i])
-            )
+    if state[MODE] != REAL:
+        _set_strengths(field, count)
+    if state[FOLDS] and count >= FOLD_FROM and boxes.size == 0 and field.t.size >= FOLD_FROM:
+        fold(field.fold_address, (field, radius))
 
 
-@inner
+@inlined
+def _in_disc(state: Floats, x: float, y: float) -> bool:
+    """Say whether the near list holds at ``delta = x + iy``, in every lane."""
+    # Dividing first keeps the squares in range. An infinite radius gives 0, and a NaN fails.
+    scale = 1.0 / state[RADIUS]
+    across = (x - state[CENTRE_X]) * scale
+    up = (y - state[CENTRE_Y]) * scale
+    return state[RADIUS] > 0 and in_all_lanes(across * across + up * up <= 1.0)
+
+
+@inlined
 def focus(field: Field, x: float, y: float) -> None:
     """Make the near list hold at ``delta = x + iy``, y >= 0."""
-    state = field.state
-    moved = distance(abs(x - state[CENTRE_X]), abs(y - state[CENTRE_Y]))
-    if not 1.083 * moved <= state[RADIUS]:
-        gather(field.gather_address, (field, x, y))
+    if not _in_disc(field.state, x, y):
+        gather(field.gather_address, (field, x, y, 0.0))
+
+
+@inlined
+def focus_on_lanes(field: Field, x: float, y: float) -> bool:
+    """Try to make the near list hold at the points in all the lanes, and say whether it does."""
+    if _in_disc(field.state, x, y):
+        return True
+    centre_x, centre_y = total(x) / LANES, total(y) / LANES
+    # The deviations from a mean sum to 0, so none exceeds half the sum of their sizes.
+    radius = 0.5 * total(abs(x - centre_x) + abs(y - centre_y))
+    gather(field.gather_address, (field, centre_x, centre_y, radius))
+    return _in_disc(field.state, x, y)

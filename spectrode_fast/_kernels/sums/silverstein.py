@@ -7,10 +7,16 @@ Off the real axis z is expanded, exactly, about a base point b:
     z(b + delta) - z(b) = delta (z'(b) + delta G),    G = gamma E[t^2 / ((b - t)^2 (u - t))]
 
 With b at an edge, z'(b) = 0, and the distance from that edge comes out to full relative accuracy.
+
+A complex point may be one number, or four in lanes. There is one summand for both.
 """
 
+import math
+from typing import NamedTuple
+
 from ..basics import Floats, magnitude, quotient, times
-from ..jit import inner, reduction
+from ..jit import inlined, inner
+from ..lanes import LANES, join, load, one_or_four, spread, total, where
 from .field import (
     ANCHOR,
     BASE_SLOPE,
@@ -24,68 +30,100 @@ from .field import (
     WEIGHT,
     Field,
 )
-from .gather import focus
-
-Sums = tuple[float, float, float, float, float]
+from .gather import focus, focus_on_lanes
 
 _FAR = 1e150  # a scaled distance is clipped here, so that its square stays finite
 
 
-@inner
-def _scaled(gap: float, scale: float, clip: bool) -> float:
-    dx = gap * scale
-    return min(max(dx, -_FAR), _FAR) if clip else dx
+class Sums(NamedTuple):
+    """With ``u - t = dx + iy``, the sums of ``strength / |u - t|^(2k)``, and of dx times those."""
+
+    a1: float
+    a2: float
+    a3: float
+    b1: float
+    b2: float
+    b3: float
+    size: float  # of the terms of b1, which sets its rounding
 
 
-@inner
-def _powers(strength: float, dx: float, y2: float) -> tuple[float, float, float]:
-    r = 1.0 / (dx * dx + y2)
-    once = strength * r
-    twice = once * r
-    return once, twice, twice * r
-
-
-@reduction
-def complex_sums(
-    near: Floats, count: int, x: float, y2: float, scale: float, clip: bool
-) -> tuple[float, ...]:
-    """Run the atom loop: the one that the march spends its time in."""
-    a1 = a2 = a3 = b1 = b2 = b3 = size = 0.0
-    for i in range(count):
-        dx = _scaled(x - near[POSITION, i], scale, clip)
-        once, twice, thrice = _powers(near[STRENGTH, i], dx, y2)
-        a1, a2, a3 = a1 + once, a2 + twice, a3 + thrice
-        b1, b2, b3 = b1 + once * dx, b2 + twice * dx, b3 + thrice * dx
-        size += abs(once * dx)
-    return a1, a2, a3, b1, b2, b3, size
-
-
-@inner
-def power_sums(field: Field, delta: complex) -> tuple[complex, complex, complex, float]:
-    """Sum ``strength (delta / (u - t))^k`` for k = 1, 2, 3. Also return the first's size."""
-    state = field.state
-    focus(field, delta.real, abs(delta.imag))
-    # Lengths are in units of |delta|, so no scale of the spectrum overflows.
-    scale = 1.0 / magnitude(delta)
-    unit = times(delta, scale)
-    y, y2, square = unit.imag, unit.imag * unit.imag, unit * unit
-    a1, a2, a3, b1, b2, b3, size = complex_sums(
-        field.near,
-        int(state[COUNT]),
-        delta.real - state[ORIGIN],
-        y2,
-        scale,
-        not field.top * scale < _FAR,
+@inlined
+def _with_term(sums: Sums, strength: float, dx: float, y2: float, clip: bool) -> Sums:
+    """Add one term to the sums: the step that the solver spends its time in."""
+    if clip:
+        dx = where(dx > _FAR, _FAR, where(dx < -_FAR, -_FAR, dx))
+    inverse = 1.0 / (dx * dx + y2)
+    once = strength * inverse
+    twice = once * inverse
+    thrice = twice * inverse
+    return Sums(
+        sums.a1 + once,
+        sums.a2 + twice,
+        sums.a3 + thrice,
+        sums.b1 + once * dx,
+        sums.b2 + twice * dx,
+        sums.b3 + thrice * dx,
+        sums.size + abs(once * dx),
     )
+
+
+@inlined
+def atom_sums(near: Floats, count: int, x: float, y2: float, scale: float, clip: bool) -> Sums:
+    """Sum over the list for one point, with four atoms in the lanes."""
+    positions, strengths = near[POSITION], near[STRENGTH]
+    zero = spread(0.0, load(positions, 0))
+    sums = Sums(zero, zero, zero, zero, zero, zero, zero)
+    for i in range(0, count, LANES):
+        sums = _with_term(sums, load(strengths, i), (x - load(positions, i)) * scale, y2, clip)
+    a1, a2, a3, b1, b2, b3, size = sums
+    return Sums(total(a1), total(a2), total(a3), total(b1), total(b2), total(b3), total(size))
+
+
+@inlined
+def _sums_at_point(field: Field, delta: complex) -> Sums:
+    state, scale = field.state, 1.0 / magnitude(delta)
+    focus(field, delta.real, abs(delta.imag))
+    x, y = delta.real - state[ORIGIN], delta.imag * scale
+    return atom_sums(field.near, int(state[COUNT]), x, y * y, scale, not field.top * scale < _FAR)
+
+
+@inlined
+def _sums_in_lanes(field: Field, delta: complex) -> Sums:
+    """Sum for four points at once. If no one list serves them all, the sums are NaN."""
+    state, scale = field.state, 1.0 / magnitude(delta)
+    shared = focus_on_lanes(field, delta.real, abs(delta.imag))
+    x, y = delta.real - state[ORIGIN], delta.imag * scale
+    positions, strengths = field.near[POSITION], field.near[STRENGTH]
+    zero = spread(0.0 if shared else math.nan, x)
+    sums = Sums(zero, zero, zero, zero, zero, zero, zero)
+    clip = not field.top * total(scale) < _FAR
+    for i in range(int(state[COUNT]) if shared else 0):
+        sums = _with_term(sums, strengths[i], (x - positions[i]) * scale, y * y, clip)
+    return sums
+
+
+_sums = one_or_four(_sums_at_point, _sums_in_lanes)
+
+
+@inlined
+def power_sums(field: Field, delta: complex) -> tuple[complex, complex, complex, float]:
+    """Sum ``strength (delta / (u - t))^k`` for k = 1, 2, 3. Also return the first's size.
+
+    Lengths are in units of |delta|, so no scale of the spectrum overflows. With d = dx + iy,
+    ``1/d^k = conj(d)^k / |d|^(2k)``, and ``dx^2 = |d|^2 - y^2`` leaves only the `Sums`.
+    """
+    a1, a2, a3, b1, b2, b3, size = _sums(field, delta)
+    unit = times(delta, 1.0 / magnitude(delta))
+    y, y2, square = unit.imag, unit.imag * unit.imag, unit * unit
     return (
-        unit * complex(b1, -y * a1),
-        square * complex(a1 - 2.0 * y2 * a2, -2.0 * y * b2),
-        (square * unit) * complex(b2 - 4.0 * y2 * b3, y * (4.0 * y2 * a3 - 3.0 * a2)),
+        unit * join(b1, -y * a1),
+        square * join(a1 - 2.0 * y2 * a2, -2.0 * y * b2),
+        (square * unit) * join(b2 - 4.0 * y2 * b3, y * (4.0 * y2 * a3 - 3.0 * a2)),
         size + abs(y * a1),
     )
 
 
-@inner
+@inlined
 def evaluate(field: Field, delta: complex) -> tuple[complex, complex, complex, float]:
     """Return ``delta G``, z', ``delta z''/2``, and the size of the terms of z(u) - z(base)."""
     first, second, third, size = power_sums(field, delta)
@@ -107,38 +145,33 @@ def evaluate(field: Field, delta: complex) -> tuple[complex, complex, complex, f
 
 
 @inner
-def _real_terms(t: float, w: float, gap: float, u: float) -> Sums:
-    inverse = 1.0 / gap
-    ratio = t * inverse
-    once = w * ratio
-    twice = once * ratio
-    return once, twice, twice * inverse, once * (u * inverse), w * (u * inverse)
-
-
-@reduction
-def _real_sums(near: Floats, count: int, x: float, u: float) -> Sums:
-    s0 = s1 = s2 = s3 = s4 = 0.0
-    for i in range(count):
-        terms = _real_terms(near[VALUE, i], near[WEIGHT, i], x - near[POSITION, i], u)
-        s0 += terms[0]
-        s1 += terms[1]
-        s2 += terms[2]
-        s3 += terms[3]
-        s4 += terms[4]
-    return s0, s1, s2, s3, s4
-
-
-@inner
-def evaluate_real(field: Field, offset: float) -> Sums:
+def evaluate_real(field: Field, offset: float) -> tuple[float, float, float, float, float]:
     """At the real point ``u = anchor + offset`` return five values.
 
     They are ``z/u - 1``, ``phi``, ``z''/2``, ``z/u - z'`` and ``phi(u) - phi(0)``. The fourth has
     terms of one sign, and equals z/u at an edge. The fifth holds only well below the first atom,
     where it has no cancellation either.
     """
-    state, gamma = field.state, field.gamma
+    near, state, gamma = field.near, field.state, field.gamma
     focus(field, offset, 0.0)
-    s0, s1, s2, s3, s4 = _real_sums(
-        field.near, int(state[COUNT]), offset - state[ORIGIN], state[ANCHOR] + offset
+    x, u = offset - state[ORIGIN], state[ANCHOR] + offset
+    shift = phi = curvature = rise = mass = spread(0.0, load(near[WEIGHT], 0))
+    for i in range(0, int(state[COUNT]), LANES):
+        weight = load(near[WEIGHT], i)
+        inverse = 1.0 / (x - load(near[POSITION], i))
+        t_ratio = load(near[VALUE], i) * inverse
+        u_ratio = u * inverse
+        once = weight * t_ratio
+        twice = once * t_ratio
+        shift += once
+        phi += twice
+        curvature += twice * inverse
+        rise += once * u_ratio
+        mass += weight * u_ratio
+    return (
+        gamma * total(shift),
+        gamma * total(phi),
+        gamma * total(curvature),
+        gamma * total(rise),
+        gamma * (total(rise) - total(mass)),
     )
-    return gamma * s0, gamma * s1, gamma * s2, gamma * s3, gamma * (s3 - s4)
