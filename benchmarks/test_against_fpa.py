@@ -18,7 +18,7 @@ GAMMA, EPS = 0.5, 1e-6
 PROBLEMS = {
     "MP": (np.array([1.0]), marchenko_pastur, 1000, True),
     "TwoPoint": (np.array([1.0, 8.0]), two_point, 1000, True),
-    "1,000 even atoms": (np.linspace(1, 10, 1000), None, 1000, True),
+    "1,000 even atoms": (np.linspace(1, 10, 1000), None, 1500, True),
     "1,000 atoms 1/k": (1 / np.arange(1, 1001), None, None, False),
 }
 

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import spectrode_fast as sf
-from spectrode_fast._kernels.sums.silverstein import complex_sums
+from spectrode_fast._kernels.sums.silverstein import atom_sums
 
 from .baselines import division_loop
 from .conftest import duration, in_turns, seconds
@@ -75,7 +75,7 @@ def test_growth_with_intervals(best, report):
 def passes(near, repeats):
     total = 0.0
     for k in range(repeats):
-        total += sum(complex_sums(near, near.shape[1], 0.1 * k, 0.5, 1.0, False))
+        total += sum(atom_sums(near, near.shape[1], 0.1 * k, 0.5, 1.0, False))
     return total
 
 

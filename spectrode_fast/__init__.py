@@ -44,6 +44,7 @@ if _typing.TYPE_CHECKING:
     from ._limit.solve import spectrode as spectrode
     from ._limit.solve import spectrode_grid as spectrode_grid
     from ._limit.solve import support as support
+    from ._limit.transforms import stieltjes as stieltjes
 
 # Names load on first use, so that importing the package, or asking the command for help, does not
 # wait for Numba.
@@ -84,6 +85,7 @@ _HOMES = {
     "spike_location": "_components.spikes",
     "spike_overlap": "_components.spikes",
     "spike_threshold": "_components.spikes",
+    "stieltjes": "_limit.transforms",
     "support": "_limit.solve",
     "tracy_widom": "_components.largest",
 }
@@ -125,6 +127,7 @@ __all__ = [
     "spike_location",
     "spike_overlap",
     "spike_threshold",
+    "stieltjes",
     "support",
     "tracy_widom",
 ]

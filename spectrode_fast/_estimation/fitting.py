@@ -68,7 +68,8 @@ def _padded(values: Floats | float, counts: NDArray[Any] | list[int]) -> Floats:
 
 @functools.cache
 def _follow_address() -> int:
-    return levels.follow.address(Model(_NO_ROWS, _NO_ROWS, 1.0, 0), np.empty(0), 0.0)
+    node = np.empty(0)
+    return levels.follow.address(Model(_NO_ROWS, _NO_ROWS, 1.0, 0), node, node, 0.0)
 
 
 def _new_nodes(level: Floats) -> Floats:

@@ -10,14 +10,57 @@ from . import checks, limits
 from .checks import Floats
 
 _EPS = 2.0**-52
+_SINGLE_EPS = 2.0**-23
 _SHORT = 20_000
+# Rounding scatters a null space to both sides of 0. If just two values show it, the positive one is
+# more than this many times the negative one in 0.6% of draws.
+_SCATTER = 100
+# A null space is set off from the rest by at least this ratio. Between neighbours of a spectrum
+# that only runs down into the rounding, the ratio is near 1.
+_CLEAR_GAP = 4
 _MATRIX_HINT = "; for a covariance matrix, use PSD.from_covariance"
 
 
 def precision(array: NDArray[Any]) -> float:
     """Return the machine epsilon that an array was computed with."""
     single = array.dtype.kind in "fc" and np.finfo(array.dtype).bits <= 32
-    return 2.0**-23 if single else _EPS
+    return _SINGLE_EPS if single else _EPS
+
+
+def shown_precision(array: NDArray[Any]) -> float:
+    """Like `precision`, but single too for doubles that hold only singles, as after a cast."""
+    if array.dtype.kind in "fc":
+        with np.errstate(over="ignore"):
+            single = array.astype(np.complex64 if array.dtype.kind == "c" else np.float32)
+        if np.array_equal(single, array):
+            return _SINGLE_EPS
+    return _EPS
+
+
+def _largest_rounding(values: Floats, given: NDArray[Any]) -> float:
+    """Return how far rounding can move the eigenvalues of `given`: p eps times the largest."""
+    share = max(values.size, 4) * shown_precision(given)
+    return min(share, 1e-3) * max(float(values.max()), 0.0)
+
+
+def _without_rounding(values: Floats, largest_rounding: float) -> Floats:
+    """Remove the rounding round 0 from eigenvalues, of which the least is negative and shows it.
+
+    Values of about that size are a null space if a clear gap sets them off from the rest, and
+    become 0. With no such gap they are only too small to resolve, and are raised to the rounding.
+    """
+    shown, largest = -float(values.min()), float(values.max())
+    ladder = np.sort(np.append(values[values > shown], shown))
+    # Double precision rounds by up to p eps, even where a dead column shows far less.
+    ceiling = min(max(_SCATTER * shown, values.size * _EPS * largest), largest_rounding)
+    doubtful = min(int(np.count_nonzero(ladder <= ceiling)), ladder.size - 1)
+    for resolution in _EPS * largest, shown:
+        with np.errstate(over="ignore"):
+            gaps = ladder[1 : doubtful + 1] / np.maximum(ladder[:doubtful], resolution)
+        if gaps.max(initial=0.0) >= _CLEAR_GAP:
+            return np.where(values <= ladder[np.argmax(gaps)], 0.0, values)
+    raised = np.where(values == 0, 0.0, np.maximum(values, shown))
+    return np.sort(raised) if (values[1:] >= values[:-1]).all() else raised
 
 
 def eigenvalues(
@@ -35,11 +78,9 @@ def eigenvalues(
     least, largest = (values[0], values[-1]) if ascending else (values.min(), values.max())
     if not (least >= 0 and largest < math.inf):
         checks.reject(name, given, ~np.isfinite(given), "finite")
-        # A negative value shows how large the rounding is, so positive ones that small go too.
-        rounding = max(values.size, 4) * precision(given)
-        rounding = min(rounding, 1e-3) * max(largest, 0.0)
+        rounding = _largest_rounding(values, given)
         checks.reject(name, given, given < -rounding, "non-negative")
-        values[values <= rounding] = 0.0
+        return _without_rounding(values, rounding)
     return values
 
 
@@ -75,10 +116,10 @@ def symmetric_matrix(name: str, value: Any) -> NDArray[Any]:
 def semidefinite(name: str, values: Floats, given: Any) -> Floats:
     """Check the ascending eigenvalues of the matrix `given`, and remove rounding round zero."""
     if values[0] < 0:
-        rounding = max(values.size, 4) * precision(np.asarray(given)) * values[-1]
+        rounding = _largest_rounding(values, np.asarray(given))
         if values[0] < -rounding:
             raise ValueError(
                 f"{name} must be positive semi-definite, got the eigenvalue {values[0]}"
             )
-        values = np.where(values <= max(values.size * _EPS * values[-1], -2 * values[0]), 0, values)
+        return _without_rounding(values, rounding)
     return values

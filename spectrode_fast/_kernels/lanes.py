@@ -16,6 +16,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import (
     lower_builtin,
     lower_getattr,
@@ -24,7 +25,6 @@ from numba.extending import (
     register_model,
     type_callable,
 )
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numpy.typing import NDArray
 
 T = TypeVar("T")
@@ -154,7 +154,9 @@ def _whole(builder: Any, parts: list[Any]) -> Any:
     return parts[0] if len(parts) == 1 else cgutils.make_anonymous_struct(builder, parts)
 
 
-def _define(function: Any, result: Callable[..., Any], emit: Callable[..., Any], arity: int) -> None:
+def _define(
+    function: Any, result: Callable[..., Any], emit: Callable[..., Any], arity: int
+) -> None:
     """Define a function on lanes, by the type of its `result` and the code for its parts."""
 
     def result_if_lanes(*kinds: Any) -> Any:

@@ -58,6 +58,7 @@ def pose(psd: PSD, gamma: float, row_psd: PSD | None = None) -> Problem:
     """Prepare one solve, or refuse a spectrum that is out of range."""
     t, w = psd._positive()
     depth = fields.tree_depth(t.size)
+    job: tuple[float, ...]
     if row_psd := coupling.unequal(row_psd):
         both = coupling.couple(psd, gamma, row_psd)
         edges, masses = coupling.coupled_edges(both)
@@ -112,7 +113,7 @@ class _Bench(NamedTuple):
 _IDLE: list[_Bench] = []  # pop and append are atomic, so no two threads hold the same one
 
 
-def _take_bench(atoms: int) -> _Bench:
+def _take_bench(atoms: float) -> _Bench:
     try:
         bench = _IDLE.pop()
     except IndexError:

@@ -14,8 +14,7 @@ from .._kernels.read import lookup
 from .._kernels.solve.layout import Table
 from .._kernels.solve.support import X
 from .._plots.density import plot_esd
-from . import stieltjes as transforms
-from . import summaries
+from . import summaries, transforms
 from .coupling import unequal
 from .driver import Solution
 from .frozen import Frozen, Function
@@ -165,20 +164,22 @@ class ESD(Frozen):
             )
         return complex(total) if np.iscomplexobj(total) else float(total)
 
-    def _transform(self, companion: bool, z: ArrayLike) -> Any:
-        given = checks.numeric("z", z, allow_complex=True)
-        points = checks.flat(given, np.complex128)
-        out = np.where(np.isnan(points), complex(math.nan, math.nan), 0j)
-        finite = np.isfinite(points)
-        given_to = self._psd, self._gamma, self._solution.edges, points[finite]
-        if (rows := unequal(self._rows)) and self._solution.masses.size:
-            out[finite] = transforms.coupled(*given_to, rows, companion, float(self.pdf(0.0)))
-        else:
-            out[finite] = (transforms.companion if companion else transforms.stieltjes)(*given_to)
-        return out.reshape(given.shape)[()]
+    def _transform(self, z: ArrayLike, *, companion: bool, derivative: checks.Whole) -> Any:
+        request = transforms.Request(
+            psd=self._psd,
+            row_psd=unequal(self._rows),
+            companion=companion,
+            derivative=transforms.checked_derivative(derivative),
+            edges=self._solution.edges,
+        )
+        points = checks.numeric("z", z, allow_complex=True)
+        return transforms.evaluate(request, np.array(self._gamma), points)
 
-    def stieltjes(self, z: ArrayLike) -> Any:
-        """Return m(z), the mean of 1/(x - z). On the real axis it is the limit from above.
+    def stieltjes(self, z: ArrayLike, *, derivative: checks.Whole = 0) -> Any:
+        """Return m(z), the mean of 1/(x - z), or its first or second `derivative` in z.
+
+        On the real axis it is the limit from above. The function `stieltjes` gives the same
+        without a solve.
 
         Examples
         --------
@@ -186,11 +187,14 @@ class ESD(Frozen):
         >>> round(m.imag / np.pi, 10)  # the density
         0.3001054387
         """
-        return self._transform(False, z)
+        return self._transform(z, companion=False, derivative=derivative)
 
-    def companion_stieltjes(self, z: ArrayLike) -> Any:
-        """Return ``v(z) = gamma m(z) - (1 - gamma)/z``, the transform of the n by n matrix."""
-        return self._transform(True, z)
+    def companion_stieltjes(self, z: ArrayLike, *, derivative: checks.Whole = 0) -> Any:
+        """Return ``v(z) = gamma m(z) - (1 - gamma)/z``, the transform of the n by n matrix.
+
+        `derivative` is as for `stieltjes`.
+        """
+        return self._transform(z, companion=True, derivative=derivative)
 
     def grid(self, points: checks.Whole = 200) -> tuple[Floats, Floats]:
         """Return ``(x, density)``, with `points` points for each interval, ready to plot.

@@ -66,7 +66,11 @@ def make_field(psd: PSD, gamma: float, room_for: int = 0) -> Field:
     """Lay out a spectrum for the kernels, with scratch space for it or for this many atoms."""
     (t, w), boxes = psd._positive(), psd._boxes
     # A uniform component takes about 13 pieces for each decade of zoom.
-    room = max(t.size, room_for) + 2 * LANES + (GAUSS * (10_000 + 200 * len(boxes)) if boxes.size else 0)
+    room = (
+        max(t.size, room_for)
+        + 2 * LANES
+        + (GAUSS * (10_000 + 200 * len(boxes)) if boxes.size else 0)
+    )
     depth, deepest = tree_depth(t.size), tree_depth(max(t.size, room_for))
     return Field(
         t,

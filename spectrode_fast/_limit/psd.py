@@ -54,7 +54,7 @@ class PSD:
     ----------
     atoms : array_like
         Population eigenvalues, in any order. Ties and zeros are allowed. If some are negative by
-        rounding, every value within rounding of zero counts as zero.
+        rounding, those of about that size count as zero, if a clear gap lies above them.
     weights : array_like, optional
         One for each atom; 1 by default.
     uniforms : sequence of (a, b)

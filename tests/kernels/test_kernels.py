@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import spectrode_fast as sf
 from spectrode_fast._kernels.solve.rk4 import rk4_step
 from spectrode_fast._kernels.sums import field as fields
-from spectrode_fast._kernels.sums.silverstein import complex_sums, evaluate
+from spectrode_fast._kernels.sums.silverstein import atom_sums, evaluate
 from spectrode_fast._limit.fields import make_field
 
 
@@ -59,14 +59,14 @@ def test_rk4_is_of_fourth_order():
         u = start
         for _ in range(steps):
             rate = 1 / evaluate(field, u)[1], 0j
-            u = rk4_step(field, None, (u, 0j), rate, (1 + 0j, 1 + 0j), 2 / steps)[0]
+            u = rk4_step(field, None, (u, 0j), rate, (1 + 0j, 1 + 0j), 2 / steps)[0][0]
         errors.append(abs(u - exact))
     assert errors[0] / errors[1] == pytest.approx(16, rel=0.15)
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
 def test_the_atom_loop_is_vectorised():
-    caller = numba.njit(lambda near, count: complex_sums(near, count, 0.5, 0.1, 1.0, False))
+    caller = numba.njit(lambda near, count: atom_sums(near, count, 0.5, 0.1, 1.0, False))
     caller(np.ones((4, 100)), 100)
     assert re.search(r"divpd", caller.inspect_asm(caller.signatures[0]))
 

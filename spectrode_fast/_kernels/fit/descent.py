@@ -53,7 +53,7 @@ def expected(x: Any, bend: Any, span: Any) -> Any:
 def _visit(model: Model, fit: Descent, i: int) -> None:
     """Solve node i, and add its terms to the misfit and the step."""
     node, target, track, atoms = fit.nodes[i], fit.target, fit.track, model.columns
-    follow(model.follow_address, (model, node, fit.reach))
+    follow(model.follow_address, (model, node, fit.nodes[max(i - 1, 0)], fit.reach))
     ratio = target[SAMPLE, i] / expected(node[X], node[BEND], target[SPAN, i])
     # Without `soft`, a lowest eigenvalue that is tiny by chance would drag one tau down after it.
     weight, soft, u = target[WEIGHT, i], target[SOFT, i], complex(node[U], node[U + 1])

@@ -190,13 +190,16 @@ def _move(atoms: Floats, share: float, keep: bool, u: complex) -> complex:
 
 
 @separate
-def follow(model: Model, node: Floats, reach: float) -> None:
+def follow(model: Model, node: Floats, neighbour: Floats, reach: float) -> None:
     """Solve a node for the atoms NOW: in one step, by a path from BEFORE, or from white noise.
 
-    On failure its X is NaN.
+    A node with no guess first tries its neighbour's root, since the path from white noise is long
+    where the atoms span many decades. On failure its X is NaN.
     """
     columns, rows = model.columns, model.rows
-    point = complex(node[U], node[U + 1]), complex(node[Y], node[Y + 1])
+    has_guess = node[U + 1] > 0
+    start = node if has_guess else neighbour
+    point = complex(start[U], start[U + 1]), complex(start[Y], start[Y + 1])
     guess, row = (_carried(columns, BEFORE, NOW, point[0]), point[1]), NOW
     done, step, share, paths = 0.0, 0.0, 1.0, 0
     for _ in range(_PATH_STEPS):
@@ -211,7 +214,7 @@ def follow(model: Model, node: Floats, reach: float) -> None:
         elif paths == 2:
             break
         else:
-            paths, row, done = 1 if paths == 0 and point[0].imag > 0 else 2, _TRIAL, 0.0
+            paths, row, done = 1 if paths == 0 and has_guess else 2, _TRIAL, 0.0
             scale, step, p = _begin(columns, paths == 2)
             row_scale, row_step, _ = _begin(rows, paths == 2)
             step = min(step, row_step, 1.0 if paths == 2 else 0.5)
@@ -236,7 +239,7 @@ def _mean(atoms: Floats, values: Floats, u: complex) -> float:
 def locate(model: Model, nodes: Floats, reach: float, values: Floats, means: Floats) -> None:
     """Solve the nodes. Give each the mean, over its eigenvector, of each row of `values`."""
     for i in range(nodes.shape[0]):
-        follow(model.follow_address, (model, nodes[i], reach))
+        follow(model.follow_address, (model, nodes[i], nodes[max(i - 1, 0)], reach))
         for k in range(values.shape[0]):
             means[i, k] = _mean(model.columns, values[k], complex(nodes[i, U], nodes[i, U + 1]))
 

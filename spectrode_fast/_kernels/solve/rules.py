@@ -21,7 +21,7 @@ TO_MASS = np.zeros((_RULES, _POWERS, ORDER, ORDER))  # [rule, POWER - 1, node, t
 
 
 def _to_mass(nodes: Floats, to_series: Floats) -> Floats:
-    """Return the maps from q to the series of ``m(xi) = int_0^1 tau^(POWER - 1) q(xi tau) dtau``."""
+    """Map q to the series of ``m(xi) = int_0^1 tau^(POWER - 1) q(xi tau) dtau``."""
     tau, weights = _GAUSS
     basis = np.polynomial.chebyshev.chebvander(2 * np.outer(nodes, tau) - 1, nodes.size - 1)
     means = np.array([(weights * tau**k) @ basis for k in range(_POWERS)])

@@ -71,15 +71,6 @@ def solve_points(
 
 
 @kernel
-def resolvent_means(field: Field, u: Complexes, out: Complexes) -> None:
-    """Compute E[u / (u - t)] over the positive part of the spectrum."""
-    set_base(field, 0.0, 0.0, 0.0, EXPANDED)
-    for n in range(u.size):
-        bend = evaluate(field, u[n])[0]
-        out[n] = complex(bend.real / field.gamma, bend.imag / field.gamma)
-
-
-@kernel
 def carry(
     field: Field, edges: Floats, tau: Floats, path: Complexes, u: Complexes, slope: Complexes
 ) -> None:
