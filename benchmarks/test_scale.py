@@ -32,14 +32,15 @@ def solver(atoms, gamma=0.5, rows=None):
         ("100,000 atoms 1/k", lambda: 1 / np.arange(1, 100_001), 25),
     ],
 )
-def test_many_atoms(name, make, most, best, report):
+def test_many_atoms(name, make, most, best, report, require):
     doubles, solve = RANDOM.random(10**6), solver(make())
     ours, sort = best(solve), seconds(lambda: np.sort(doubles))
     tracemalloc.start()
     error, peak = solve().error_estimate, tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    note = f"{duration(ours)}, S = {duration(sort)}, error {error:.0e}, {peak / 1e6:.0f} MB"
+    note = f"{duration(ours)}, S = {duration(sort)}, {peak / 1e6:.0f} MB"
     report(f"{name} / S", ours / sort, most=most, note=note)
+    require(f"{name}: error estimate", error, most=1e-10)
 
 
 def test_growth_with_atoms(best, report):

@@ -123,23 +123,28 @@ def _edge(pair: Pair, dip: float, outside: float, edge: Floats) -> bool:
 @inner
 def _dip(pair: Pair, low: float, high: float, edge: Floats) -> float:
     """Return a g where R < 1, or NaN."""
-    before, falling, cell = low, True, (high - low) / _CELLS
-    step, last = 0.5 * cell, (math.nan, math.nan, math.inf)
+    middle = 0.5 * (low + high)  # where most gaps are found
+    probe(pair.probe_address, (pair, middle, edge))
+    if edge[_MISS] < -FAINTEST_GAP:
+        return middle
+    cell = (high - low) / _CELLS
+    finest = max(_FINEST * cell, 4 * EPS * abs(middle))
+    # A leap may lie just inside an end, so the first and the last probe are as near as they can be.
+    before, step, end = low, finest, high - finest
+    falling, last = True, (math.nan, math.nan, math.inf)
     while before < high:  # each round moves on by a step, or halves it
-        if last[2] < _NEAR and step > _FINEST * cell:  # a leap may lie just inside an end, too
-            step = min(step, 0.5 * (high - before))
-        level, rising = min(before + step, high), True
+        level, rising = min(before + step, end) if before < end else high, True
         if level < high:
             probe(pair.probe_address, (pair, level, edge))
             if edge[_MISS] < -FAINTEST_GAP:
                 return level
             u, y = edge[ROOT_ANCHOR] + edge[ROOT_OFFSET], edge[ROW_ANCHOR] + edge[ROW_OFFSET]
             leap = max(abs(math.log(abs(u / last[0]))), abs(math.log(abs(y / last[1]))))
-            # The first probe's leap is NaN, and counts as too long.
-            if not leap <= _LEAP and min(edge[_MISS], last[2]) < _NEAR and step > _FINEST * cell:
-                step *= 0.5
+            if not leap <= _LEAP and min(edge[_MISS], last[2]) < _NEAR and step > finest:
+                step = 0.5 * min(step, level - before)
                 continue
-            rising, last, step = edge[_SLOPE] > 0, (u, y, edge[_MISS]), min(2.0 * step, cell)
+            rising, last = edge[_SLOPE] > 0, (u, y, edge[_MISS])
+            step = 0.5 * cell if before == low else min(2.0 * step, cell)
         if not level > before:
             break
         left, right = before, level
