@@ -43,8 +43,15 @@ def _add_shared(parser: argparse.ArgumentParser, output: str, plot: str) -> None
     table.add_argument(
         "--na", metavar="VALUE", help="a number or word that marks a missing value", **repeated
     )
-    table.add_argument("--drop-lines", metavar="LIST", help="the lines to leave out: '2,40-42'")
-    table.add_argument("--table", metavar="NAME", help="the sheet, array or archived file to read")
+    table.add_argument(
+        "--drop-lines", action="append", metavar="LIST", help="the lines to leave out: '2,40-42'"
+    )
+    table.add_argument(
+        "--table",
+        action="append",
+        metavar="NAME",
+        help="the sheet, array or archived file to read; twice, for a sheet of an archived file",
+    )
 
 
 def _add_esd(parser: argparse.ArgumentParser) -> None:
@@ -85,7 +92,7 @@ def _add_data(parser: argparse.ArgumentParser) -> None:
     )
     for flag, text in [
         ("--assume-centered", "the mean is known to be 0"),
-        ("--prices", "the rows are prices, oldest first: use their returns"),
+        ("--prices", "the rows are prices: use their returns, in the order of their dates"),
         ("--transpose", "the rows are features, and the columns samples"),
         ("--as-is", "take all numbers as data, even if they look like dates, totals or codes"),
     ]:

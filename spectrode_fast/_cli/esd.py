@@ -14,7 +14,7 @@ from .._limit.psd import PSD
 from .._limit.solve import spectrode
 from . import files
 from .arguments import parse
-from .reader import Table, complete, read_table
+from .reader import DataTable, complete, read_table
 from .terminal import say, stage
 
 _WEIGHT = re.compile(r"(?i)^w$|weight|count|multiplicit|mass|prob|freq")
@@ -29,7 +29,7 @@ def _may_be_an_index(first: Floats, second: Floats) -> bool:
     return bool(counts and not weighs)
 
 
-def _columns(table: Table, chosen: bool) -> tuple[Floats, Floats | None]:
+def _columns(table: DataTable, *, chosen: bool) -> tuple[Floats, Floats | None]:
     """Return the eigenvalues of a table, and their weights."""
     rows, width = table.values.shape
     named = [bool(_WEIGHT.search(label)) for label in table.labels]
@@ -41,19 +41,18 @@ def _columns(table: Table, chosen: bool) -> tuple[Floats, Floats | None]:
             "one row, or value and weight columns: choose with --columns, or for data use "
             "`spectrode fit`"
         )
-    value = int(named == [True, False])
+    value = 1 if named == [True, False] else 0
     if not any(named) and _VALUE.search(table.labels[1]):
         raise ValueError(
             f"{table.place(0, 1)}: {table.labels[1]!r} does not look like the name of weights: "
             "choose the eigenvalues with --columns, or name that column 'weight'"
         )
-    if not (any(named) or chosen or _VALUE.search(table.labels[0])) and _may_be_an_index(
-        *table.values.T
-    ):
+    is_settled = any(named) or chosen or _VALUE.search(table.labels[0])
+    if not is_settled and _may_be_an_index(*table.values.T):
         raise ValueError(
             f"{table.place(0, 0)}: this column may be an index, or eigenvalues with their weights "
-            f"beside them: give --columns {table.columns[1] + 1}, or for weights --columns "
-            f"{table.columns[0] + 1},{table.columns[1] + 1}"
+            f"beside them: give --columns {table.column_places[1]}, or for weights --columns "
+            f"{table.column_places[0]},{table.column_places[1]}"
         )
     say(
         f"reading {table.labels[value]!r} as eigenvalues and {table.labels[1 - value]!r} as weights"
@@ -64,7 +63,7 @@ def _columns(table: Table, chosen: bool) -> tuple[Floats, Floats | None]:
 def _read_spectrum(path: str, options: argparse.Namespace) -> tuple[Floats, Floats | None]:
     stage("reading")
     table = complete(read_table(path, options, say), options.drop_missing, say)
-    values, weights = _columns(table, bool(options.columns))
+    values, weights = _columns(table, chosen=bool(options.columns))
     try:
         PSD(values, weights)
     except ValueError as error:
@@ -77,12 +76,21 @@ def _row_spectrum(options: argparse.Namespace) -> PSD | None:
     if options.row_spectrum is None:
         return None
     # The flags for reading belong to --file, if there is one.
-    flags = options if options.file is None else parse(["esd", "--gamma", "1"])
-    return PSD(*_read_spectrum(options.row_spectrum, flags))
+    if options.file is None:
+        return PSD(*_read_spectrum(options.row_spectrum, options))
+    try:
+        return PSD(*_read_spectrum(options.row_spectrum, parse(["esd", "--gamma", "1"])))
+    except ValueError as error:
+        problem = re.sub(r"[:;.] [^:;]*--[a-z].*", "", str(error))  # without the flags it offers
+        raise ValueError(
+            f"{problem}. The flags for reading apply to --file, so save the row spectrum as one "
+            "plain column"
+        ) from None
 
 
 def _population(options: argparse.Namespace) -> tuple[Floats, Floats | None]:
-    values, weights = np.array(options.eigenvalues, dtype=np.float64), None
+    values = np.array(options.eigenvalues, dtype=np.float64)
+    weights = None
     if options.file is not None:
         if values.size:
             raise ValueError("give the eigenvalues as arguments or in --file, not both")
@@ -142,14 +150,16 @@ def run(options: argparse.Namespace) -> None:
     values, weights = _population(options)
     boxes = np.reshape(options.uniform, (-1, 3))
     psd = PSD(values, weights, uniforms=boxes[:, :2], uniform_weights=boxes[:, 2])
-    gamma, rows = _gamma(options, values, weights), _row_spectrum(options)
+    gamma = _gamma(options, values, weights)
+    row_spectrum = _row_spectrum(options)
     stage("solving")
-    esd = spectrode(psd, gamma, tol=options.tol, row_spectrum=rows)
+    esd = spectrode(psd, gamma, tol=options.tol, row_spectrum=row_spectrum)
     stage("writing")
     contents = {}
     if options.output is not None:
         x, density = esd.grid(options.points)
-        table, labels = np.column_stack([x, density, esd.cdf(x)]), ["x", "density", "cdf"]
+        table = np.column_stack([x, density, esd.cdf(x)])
+        labels = ["x", "density", "cdf"]
         contents[options.output] = files.table_bytes(options.output, table, labels)
     if options.plot is not None:
         picture = files.picture_bytes(options.plot, lambda figure: esd.plot(figure.subplots()))

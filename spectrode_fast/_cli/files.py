@@ -15,12 +15,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._input import checks, limits
 from .._input.checks import Floats
 from .terminal import say, stage
 
-_ENDINGS = "", ".csv", ".tsv", ".txt", ".npy"
+# Endings that promise a format which is not written. Any other, such as .dat, gets CSV.
+_OTHER_FORMATS = re.compile(
+    r"(?i)\.(parquet|pq|feather|arrow|ipc|orc|avro|xls[xmb]?|ods|npz|mat|h5|hdf5?|nc|pkl|pickle"
+    r"|rds|rdata|rda|dta|sav|sqlite|jsonl?|xml|html?|ya?ml|docx?|pdf|png|jpe?g|svg"
+    r"|zip|tar|tgz|bz2|xz|zst|7z)(\.gz)?$"
+)
+# The memory for each number of a table, while it is written.
+_BYTES_AS_NPY = 24
+_BYTES_AS_TEXT = 60
 
 
 def _new_figure() -> Any:
@@ -34,7 +43,8 @@ def _picture_format(name: str) -> str:
 
 def check_destinations(options: argparse.Namespace) -> None:
     """Refuse, before any work is done, to write where that would fail or do harm."""
-    sources, taken = [], set()
+    sources = []
+    taken = set()
     for given in filter(None, [options.file, getattr(options, "row_spectrum", None)]):
         with contextlib.suppress(OSError, ValueError, AttributeError):
             sources.append(os.fstat(sys.stdin.fileno()) if given == "-" else os.stat(given))
@@ -51,7 +61,7 @@ def check_destinations(options: argparse.Namespace) -> None:
         taken.add(path)
     if options.output == "-" and options.json:
         raise ValueError("--json and --output - cannot share standard output")
-    if options.output and Path(options.output.lower().removesuffix(".gz")).suffix not in _ENDINGS:
+    if options.output and _OTHER_FORMATS.search(options.output):
         raise ValueError(
             f"--output writes .csv, .tsv, .txt or .npy, plain or with .gz, not {options.output}"
         )
@@ -68,16 +78,26 @@ def _as_text(label: str) -> str:
     return f"'{label}" if label.lstrip().startswith(("=", "+", "-", "@")) else label
 
 
-def require_room(name: str | None, cells: int) -> None:
+def require_room(name: str | None, cells: int, *, may_transpose: bool = False) -> None:
     """Refuse, before the work is done, to write a table that cannot be held."""
-    if name is not None:
-        size = cells * (24.0 if ".npy" in name.lower() else 60.0)
-        remedy = "leave it out, or write .npy, or give --transpose if the rows are features"
-        limits.require_memory(size, f"--output {name}, of {cells:,} numbers,", remedy)
+    if name is None:
+        return
+    is_npy = name.lower().endswith((".npy", ".npy.gz"))
+    remedy = "leave it out"
+    if not is_npy and cells * _BYTES_AS_NPY <= limits.memory():
+        remedy += ", or write .npy"
+    if may_transpose:
+        remedy += ", or give --transpose if the rows are features"
+    size = cells * (_BYTES_AS_NPY if is_npy else _BYTES_AS_TEXT)
+    limits.require_memory(size, f"--output {name}, of {cells:,} numbers,", remedy)
 
 
 def table_bytes(
-    name: str, values: Floats, labels: Sequence[str], row_labels: Any = None, corner: str = ""
+    name: str,
+    values: Floats,
+    labels: Sequence[str],
+    row_labels: Sequence[str] | NDArray[np.object_] | None = None,
+    corner: str = "",
 ) -> bytes:
     """Return a table in the format that its file name asks for."""
     name = name.lower()
@@ -87,11 +107,12 @@ def table_bytes(
         buffer = io.BytesIO()
         np.save(buffer, values)
         return buffer.getvalue()
-    text, labelled = io.StringIO(), row_labels is not None
+    text = io.StringIO()
     writer = csv.writer(text, delimiter="\t" if name.endswith(".tsv") else ",", lineterminator="\n")
-    writer.writerow(map(_as_text, [corner, *labels] if labelled else labels))
+    writer.writerow(map(_as_text, labels if row_labels is None else [corner, *labels]))
     for i, row in enumerate(values):
-        writer.writerow([_as_text(row_labels[i]), *row.tolist()] if labelled else row.tolist())
+        label = [] if row_labels is None else [_as_text(row_labels[i])]
+        writer.writerow(label + row.tolist())
     # Excel reads UTF-8 only after a byte-order mark.
     content = text.getvalue()
     return content.encode("utf-8" if content.isascii() else "utf-8-sig")
@@ -99,7 +120,8 @@ def table_bytes(
 
 def picture_bytes(name: str, draw: Callable[[Any], object]) -> bytes:
     """Return the picture that `draw` makes on a new figure."""
-    figure, buffer = _new_figure(), io.BytesIO()
+    figure = _new_figure()
+    buffer = io.BytesIO()
     draw(figure)
     try:
         figure.savefig(buffer, format=_picture_format(name), dpi=150)

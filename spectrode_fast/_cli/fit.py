@@ -17,7 +17,7 @@ from .._plots.shrinkage import plot_ratio
 from . import estimates, files, wording
 from .estimates import Estimate
 from .hints import find_hints
-from .reader import Table, complete, read_table
+from .reader import DataTable, read_table
 from .samples import read_samples
 from .terminal import say, stage
 
@@ -29,7 +29,7 @@ def _condition(values: Floats) -> float | None:
     return float(values.max() / values.min()) if values.min() > 0 else None
 
 
-def _json(table: Table, found: Estimate, hints: list[str]) -> str:
+def _json(table: DataTable, found: Estimate, hints: list[str]) -> str:
     report: dict[str, Any] = {"n": found.samples, "p": len(table.names), "columns": table.labels}
     report |= {key: values.tolist() for key, values in found.spectra.items()}
     report |= {"converged": found.converged, "iterations": found.iterations}
@@ -42,13 +42,12 @@ def _json(table: Table, found: Estimate, hints: list[str]) -> str:
 def _findings(found: Estimate) -> list[str]:
     lines = []
     if found.count and found.count.rank:
-        rank, share, doubtful = found.count
         lines.append(
-            f"{wording.standing(rank)} above the noise, with "
-            f"{share:.0%} of the variance (each column counting alike)."
-            + " The spectrum has no clear gap, so that count is rough."
-            * doubtful
+            f"{wording.standing(found.count.rank)} above the noise, with "
+            f"{found.count.share:.0%} of the variance (each column counting alike)."
         )
+        if found.count.doubtful:
+            lines[-1] += " The spectrum has no clear gap, so that count is rough."
     elif found.count:
         lines.append("0 components stand above the noise: the columns look uncorrelated.")
     before, after = (_condition(found.spectra[key]) for key in ("sample", "shrunk"))
@@ -60,7 +59,7 @@ def _findings(found: Estimate) -> list[str]:
     return lines
 
 
-def _summary(table: Table, found: Estimate, hints: list[str]) -> str:
+def _summary(table: DataTable, found: Estimate, hints: list[str]) -> str:
     p = len(table.names)
     labels = [label if label.isprintable() else repr(label) for label in table.labels]
     if p > _MOST_SHOWN:
@@ -80,15 +79,16 @@ def _summary(table: Table, found: Estimate, hints: list[str]) -> str:
         chance = wording.chance(found.test.pvalue)
         line = f"sphericity test: statistic {found.test.statistic:.4g}, p-value "
         line += chance if "<" in chance else f"= {chance}"
-        lines += ["", line + " (these data break its assumptions)" * (not found.test_holds)]
+        lines += ["", line if found.test_holds else f"{line} (these data break its assumptions)"]
     return "\n".join(lines)
 
 
-def _draw(figure: Any, table: Table, found: Estimate, scaled: bool) -> None:
+def _draw(figure: Any, table: DataTable, found: Estimate, *, scaled: bool) -> None:
     figure.set_size_inches(10, 4.2)
     title = f"{Path(table.name).name}: n = {found.samples}, p = {len(table.names)}"
-    figure.suptitle(title + ", columns on a common scale" * scaled, parse_math=False)
-    (left, right), drawn = figure.subplots(1, 2), found.drawn
+    figure.suptitle(f"{title}, columns on a common scale" if scaled else title, parse_math=False)
+    left, right = figure.subplots(1, 2)
+    drawn = found.drawn
     if drawn.sample.any():
         rows = row_atoms(drawn.rows, drawn.n, drawn.sample.size)
         law = PSD(*rows) if rows else None
@@ -99,28 +99,37 @@ def _draw(figure: Any, table: Table, found: Estimate, scaled: bool) -> None:
         plot_ratio(drawn.sample, drawn.fit.shrunk, right)
 
 
-def _read(options: argparse.Namespace) -> Table:
+def _read(options: argparse.Namespace) -> DataTable:
     if not options.matrix:
-        return read_samples(options, gaps=options.robust, remedy=", and --robust fills the gaps")
+        remedy = "" if options.robust else ", and --robust fills the gaps"
+        return read_samples(options, gaps=options.robust, remedy=remedy)
     stage("reading")
-    return complete(read_table(options.file, options, say), False, say)
+    table = read_table(options.file, options, say)
+    if (missing := np.isnan(table.values)).any():
+        place = table.place(*np.argwhere(missing)[0])
+        raise ValueError(
+            f"{place}: a value is missing, and --matrix needs them all: fill it in, or remove the "
+            "variable with --columns and --drop-lines"
+        )
+    return table
+
+
+def _estimate(table: DataTable, options: argparse.Namespace) -> Estimate:
+    with wording.errors_in_flags(options):
+        if options.matrix:
+            return estimates.matrix(table, options)
+        if options.robust:
+            return estimates.robust(table, options)
+        return estimates.plain(table, options)
 
 
 def run(options: argparse.Namespace) -> None:
     """Carry out the command."""
     files.check_destinations(options)
     table = _read(options)
-    files.require_room(options.output, len(table.names) ** 2)
+    files.require_room(options.output, len(table.names) ** 2, may_transpose=not options.matrix)
     stage("fitting")
-    way = (
-        estimates.matrix
-        if options.matrix
-        else estimates.robust
-        if options.robust
-        else estimates.plain
-    )
-    with wording.errors_in_flags(options):
-        found = way(table, options)
+    found = _estimate(table, options)
     heavy = [note for note in found.notes if "heavy-tailed" in str(note)]
     hints = {} if options.matrix else find_hints(table, options, bool(heavy))
     covered = heavy + [n for n in found.notes if "--prices" in hints and "autocorrelated" in str(n)]
@@ -134,7 +143,7 @@ def run(options: argparse.Namespace) -> None:
         )
     if options.plot is not None:
         contents[options.plot] = files.picture_bytes(
-            options.plot, lambda figure: _draw(figure, table, found, options.robust)
+            options.plot, lambda figure: _draw(figure, table, found, scaled=options.robust)
         )
     sentences = list(hints.values())
     report = (_json if options.json else _summary)(table, found, sentences)

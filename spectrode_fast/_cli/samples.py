@@ -1,31 +1,18 @@
 """From a file to the samples that `fit` and `components` work on."""
 
 import argparse
-import re
 from typing import Any
 
 import numpy as np
 
-from .reader import Table, complete, read_table
+from .reader import DataTable, complete, read_table
+from .reader.table import without_empty_columns
 from .screening import screened
 from .terminal import say, stage
-
-_ISO_DATE = re.compile(r"\d{4}-?(0[1-9]|1[0-2])(-?\d\d\b.*)?")
-
-
-def _oldest_first(table: Table) -> Table:
-    labels = [] if table.row_labels is None else table.row_labels.tolist()
-    if (
-        len(set(labels)) > 2
-        and all(map(_ISO_DATE.fullmatch, labels))
-        and labels == sorted(labels, reverse=True)
-    ):
-        say(f"{table.name}: its dates run backwards, so the rows were reversed")
-        return table.with_rows(slice(None, None, -1))
-    return table
+from .time_order import oldest_first, without_undated_rows
 
 
-def _returns(table: Table) -> Table:
+def _returns(table: DataTable) -> DataTable:
     prices = table.values.astype(np.float64)
     if (bad := prices <= 0).any():
         row, column = np.argwhere(bad)[0]
@@ -33,26 +20,30 @@ def _returns(table: Table) -> Table:
         raise ValueError(f"{place}: --prices needs positive values, got {prices[row, column]:g}")
     if len(prices) < 3:
         raise ValueError(f"{table.name}: --prices needs at least 3 rows, for 2 returns")
-    return table.with_rows(slice(1, None))._replace(values=prices[1:] / prices[:-1] - 1)
+    returns = prices[1:] / prices[:-1] - 1
+    return table.with_rows(slice(1, None))._replace(values=returns)
 
 
-def read_samples(options: argparse.Namespace, *, gaps: bool = False, remedy: str = "") -> Table:
-    """Read the file, check its values, and arrange them as the flags say."""
+def read_samples(options: argparse.Namespace, *, gaps: bool = False, remedy: str = "") -> DataTable:
+    """Read the file, check its values, and arrange them as the flags say.
+
+    `gaps` allows missing values. Without it, `remedy` ends the refusal of one.
+    """
     stage("reading")
     table = read_table(options.file, options, say)
     if not options.as_is:
-        table = screened(table, bool(options.columns), say)
+        table = without_undated_rows(table, say)
+        table = screened(table, say, columns_chosen=bool(options.columns))
     if options.transpose:
-        table = table.turned()
+        table = without_empty_columns(table.transposed(), say)
+        table = table if options.as_is else without_undated_rows(table, say)
     if options.prices or getattr(options, "halflife", None) is not None:
-        table = _oldest_first(table)
+        table = oldest_first(table, say, as_is=options.as_is)
     if options.prices:
         table = _returns(table)
-    return (
-        table
-        if gaps and not options.drop_missing
-        else complete(table, options.drop_missing, say, remedy)
-    )
+    if gaps and not options.drop_missing:
+        return table
+    return complete(table, options.drop_missing, say, remedy)
 
 
 class _Named(np.ndarray):
@@ -61,7 +52,7 @@ class _Named(np.ndarray):
     columns: Any = None
 
 
-def named(table: Table) -> Any:
+def named(table: DataTable) -> Any:
     """Return the values, with their labels."""
     values = table.values.view(_Named)
     values.columns = table.labels

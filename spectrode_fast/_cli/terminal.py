@@ -36,7 +36,8 @@ def stage(name: str) -> None:
 @contextlib.contextmanager
 def progress() -> Iterator[None]:
     """Show the stage and the time on a terminal. A thread does it, so no stage has to."""
-    start, done = time.monotonic(), threading.Event()
+    start = time.monotonic()
+    done = threading.Event()
 
     def tick() -> None:
         while not done.wait(_TICK):

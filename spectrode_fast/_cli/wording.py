@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 _TERMS = {
     r"Use robust_covariance or RobustShrinkage": "Use --robust",
-    r"use robust_covariance": "fit them with --robust",
+    r"use robust_covariance": "give the rows themselves to `spectrode fit --robust`",
     r"Pass autocorrelation='estimate', or d": "Use --prices for prices, or d",
-    r"use shrink_matrix\(S, n\)": "use --matrix --samples N",
+    r"use shrink_matrix\(S, n\)": "use `spectrode fit --matrix --samples N`",
     r"noise='(\w+)'": r"--noise \1",
     r"max_rank =": "--max-rank",
     r"\bddof=": "--ddof ",
@@ -22,7 +22,10 @@ _TERMS = {
 
 def in_flags(message: object, options: argparse.Namespace) -> str:
     """Name flags for arguments, and the file for X or S."""
-    text, name = str(message), "standard input" if options.file == "-" else options.file
+    text = str(message)
+    name = "standard input" if options.file == "-" else options.file
+    if getattr(options, "prices", False):  # so it is no remedy
+        text = re.sub(r"Pass autocorrelation='estimate', or d", "D", text)
     for pattern, replacement in _TERMS.items():
         text = re.sub(pattern, replacement, text)
     return re.sub(r"(?:^|(?<=of ))[XS](?= )", lambda _: str(name), text, count=1)

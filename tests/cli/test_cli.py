@@ -9,10 +9,15 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 
 import spectrode_fast as sf
 from spectrode_fast._cli import fit, main, terminal
+from spectrode_fast._cli.arguments import parse
+from spectrode_fast._cli.hints import find_hints
+from spectrode_fast._plots.shrinkage import plot_ratio
 
 from ..common import ROOT, gaussian, start_python
 
@@ -133,7 +138,6 @@ TAILS = np.sqrt(np.random.default_rng(1).chisquare(3, (200, 1)))
         (100 + NOISE.cumsum(axis=0), "--prices", "as prices do"),
         (NOISE / TAILS, "--robust", "heavy-tailed"),
         (NOISE * np.logspace(0, 5, 20), "--robust", "units"),
-        (NOISE.T, "--transpose", "looks transposed"),
     ],
 )
 def test_a_hint_names_the_flag_that_silences_it(run, data, flag, words):
@@ -141,6 +145,61 @@ def test_a_hint_names_the_flag_that_silences_it(run, data, flag, words):
     (hint,) = json.loads(run("fit d.npy --json").out)["hints"]
     assert flag in hint and words in hint and flag in run("fit d.npy").out
     assert json.loads(run(f"fit d.npy --json {flag}").out)["hints"] == []
+
+
+def test_dates_across_the_top_look_transposed(run):
+    pd.DataFrame(NOISE[:30], pd.date_range("2020", periods=30)).add_prefix("v").T.to_csv("d.csv")
+    assert "looks transposed" in run("fit d.csv").out
+    assert json.loads(run("fit d.csv --json --transpose").out)["hints"] == []
+
+
+def hint_flags(samples, frame):
+    table = samples(frame.to_csv(index=False), "--as-is", "--header")[0]
+    return set(find_hints(table, parse(["components", "d.csv"]), heavy=False))
+
+
+WALKS = np.exp(0.02 * NOISE.cumsum(axis=0))
+WAVES = np.sin(np.arange(200)[:, None] / 40 + np.arange(20))
+NEITHER = {
+    "spectra": pd.DataFrame(5 + gaussian(30, 400).cumsum(axis=1) / 30, columns=range(1800, 2200)),
+    "genes": np.random.default_rng(0).poisson(np.geomspace(1, 300, 20)[:, None], (20, 500)),
+    "sorted by class": 20 + np.repeat([0, 4, 8], 50)[:, None] + NOISE[:150],
+    "sorted by size": 20 + np.sort(NOISE[:, :1], axis=0) + 0.2 * NOISE,
+    "smooth signals": 2 + WAVES,
+    "levels that revert": 20 + lfilter([1], [1, -0.8], NOISE, axis=0),
+    "walks that end below 0": np.vstack([WALKS, -WALKS[:1]]),
+}
+
+
+@pytest.mark.parametrize("kind", NEITHER)
+def test_no_hint_for_what_is_neither_prices_nor_transposed(samples, kind):
+    assert not hint_flags(samples, pd.DataFrame(NEITHER[kind]))
+
+
+@pytest.mark.parametrize("n_rows", [25, 60, 200])
+def test_prices_get_their_hint(samples, n_rows):
+    assert hint_flags(samples, pd.DataFrame(WALKS[:n_rows])) == {"--prices"}
+
+
+def test_the_remedies_for_gaps_work(run):
+    frame = pd.DataFrame(X).add_prefix("v")
+    frame.mask(np.arange(40)[:, None] % 6 == np.arange(6)).to_csv("d.csv")
+    refusal = run("fit d.csv", status=1).err
+    assert "--drop-missing" not in refusal and "--robust" in refusal
+    run("fit d.csv --robust")
+    frame.cov().mask(np.eye(6, k=5, dtype=bool)).to_csv("d.csv")
+    assert "--columns and --drop-lines" in run("fit d.csv --matrix --samples 40", status=1).err
+    run("fit d.csv --matrix --samples 40 --columns 2-6 --drop-lines 7")
+
+
+@pytest.mark.parametrize("high", [1.0, 1.3, 1.9, 2.4, 5.5, 30, 1e9])
+@pytest.mark.parametrize("low", [1.0, 0.88, 0.55, 0.2, 1e-7])
+def test_the_shrinkage_plot_has_a_tick_at_1(low, high):
+    ax = Figure().subplots()
+    plot_ratio(np.array([1.0, 2.0]), np.array([high, 2 * low]), ax)
+    bottom, top = ax.get_ylim()
+    shown = [tick for tick in ax.get_yticks() if bottom <= tick <= top]
+    assert 1 in shown and len(shown) >= 2
 
 
 def test_components(run):

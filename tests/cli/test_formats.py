@@ -1,11 +1,13 @@
 """Binary formats, large files and the limits on size."""
 
 import bz2
+import ctypes
 import gzip
-import io
 import lzma
+import os
 import sys
 import zipfile
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
@@ -17,15 +19,11 @@ from scipy.io import savemat
 from spectrode_fast._input import limits
 
 from ..common import DATA, gaussian
+from .files import written
 
 VALUES = gaussian(12, 3).round(3)
 FRAME = pd.DataFrame(VALUES, pd.date_range("2020", periods=12, name="day"), list("abc"))
 TEXT = FRAME.to_csv().encode()
-
-
-def written(write):
-    write(buffer := io.BytesIO())
-    return buffer.getvalue()
 
 
 def zipped(buffer, names=("d/t.csv", "README.txt", "__MACOSX/d/._t.csv")):
@@ -45,6 +43,9 @@ LABELLED = {
     "bz2": bz2.compress(TEXT),
     "xz": lzma.compress(TEXT),
     "zip": written(zipped),
+    "zip of ./": written(lambda to: zipped(to, ["./t.csv", "./.DS_Store"])),
+    "zip of licenses": written(lambda to: zipped(to, ["licenses_by_state.csv", "LICENSE"])),
+    "OpenDocument": written(lambda to: FRAME.to_excel(to, engine="odf")),
     "Parquet": written(FRAME.to_parquet),
     "Parquet with an index": written(FRAME.set_axis([5, 2, *range(9, 19)]).to_parquet),
     "Feather": written(FRAME.reset_index().to_feather),
@@ -55,6 +56,8 @@ LABELLED = {
 BARE = {
     "npz": written(lambda to: np.savez_compressed(to, X=VALUES, y=np.arange(12))),
     "MATLAB": written(lambda to: savemat(to, {"X": VALUES, "n": 12, "name": "trial"})),
+    "compressed MATLAB": written(lambda to: savemat(to, {"X": VALUES}, do_compression=True)),
+    "MATLAB 4": written(lambda to: savemat(to, {"X": VALUES}, format="4")),
     "MATLAB 7.3": written(new_matlab),
 }
 
@@ -77,6 +80,35 @@ def test_several_tables_need_a_choice(samples):
         assert np.array_equal(samples(content, "--table", name)[0].values, VALUES)
 
 
+def test_a_sheet_of_an_archived_workbook_can_be_chosen(samples):
+    def write(buffer):
+        with zipfile.ZipFile(buffer, "w") as archive:
+            archive.writestr("a.xlsx", LABELLED["Excel"])
+            archive.writestr("b.csv", "1.5,2.5")
+
+    table, _ = samples(written(write), "--table", "a.xlsx", "--table", "Sheet1")
+    assert np.array_equal(table.values, VALUES)
+
+
+def test_half_precision_parquet(samples):
+    frame = FRAME.astype(np.float16)
+    assert np.array_equal(samples(written(frame.to_parquet))[0].values, frame)
+
+
+def test_memory_is_limited_without_sysconf(monkeypatch):
+    def fill_status(status):
+        assert bytes(status)[:4] == ctypes.sizeof(status).to_bytes(4, "little")
+        status[1] = 12345
+        return 1
+
+    monkeypatch.delattr(os, "sysconf", raising=False)
+    monkeypatch.delattr(ctypes, "windll", raising=False)
+    assert limits.memory() <= limits.ASSUMED_MEMORY
+    windows = SimpleNamespace(kernel32=SimpleNamespace(GlobalMemoryStatusEx=fill_status))
+    monkeypatch.setattr(ctypes, "windll", windows, raising=False)
+    assert limits.memory() == 12345
+
+
 def test_a_missing_library_is_named(samples, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
     with pytest.raises(ImportError, match=r"pyarrow.*\[formats\]"):
@@ -91,7 +123,8 @@ def test_beyond_the_range_of_doubles(samples):
 
 def test_the_limit_on_size(samples, monkeypatch):
     monkeypatch.setattr(limits, "UNPACKED_BYTES", 100)
-    for content in gzip.compress(TEXT), LABELLED["zip"], LABELLED["Parquet"], BARE["MATLAB"]:
+    packed = [LABELLED[name] for name in ("zip", "Parquet", "Feather", "Excel")]
+    for content in gzip.compress(TEXT), *packed, *BARE.values():
         with pytest.raises(ValueError, match="unpacks to more than"):
             samples(content)
 

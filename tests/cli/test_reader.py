@@ -66,6 +66,10 @@ NAMED = {
     "units": (CLEAN.replace("c\n", "c\nm,kg,s\n"), "line 2"),
     "footer": (CLEAN + "\nSource: a survey\n", "line 6"),
     "blank lines": (CLEAN.replace("\n", "\n\n"), "blank lines 2, 4, 6"),
+    "an empty column": (
+        CLEAN.replace("\n", ",\n").replace("c,", "c,d"),
+        "column 4 ('d'): it is empty",
+    ),
     "trailing separators": (CLEAN.replace("\n", ",,\n"), ""),
     "trailing separators below": ("größe,b,c\n" + BODY.replace("\n", ",\n"), ""),
     "dates": (lead("day,größe,b,c", ["2020-01-01 10:00,"] * 3), "column 1"),
@@ -114,6 +118,23 @@ def test_numeric_header_over_dates(read, header, names):
     assert (table.values.tolist(), table.names) == (VALUES, names)
 
 
+@pytest.mark.parametrize("corner", ["", "kind,"])
+@pytest.mark.parametrize("first", [0, 1])
+@pytest.mark.parametrize("whole", [False, True])
+def test_a_row_that_counts_is_a_header(read, corner, first, whole):
+    values = np.random.default_rng(0).integers(0, 40, (6, 9)) / (1 if whole else 8)
+    names = [str(j + first) for j in range(9)]
+    rows = [corner.replace("kind", "dark") + ",".join(f"{x:g}" for x in row) for row in values]
+    table, _ = read("\n".join([corner + ",".join(names), *rows]))
+    assert (table.values.tolist(), table.names) == (values.tolist(), names)
+
+
+def test_a_ranking_that_counts_is_a_sample(read):
+    rankings = [list(range(1, 10)), [2, 1, 3, 4, 9, 6, 7, 8, 5], list(range(9, 0, -1))]
+    text = "\n".join(",".join(map(str, row)) for row in rankings)
+    assert read(text)[0].values.tolist() == rankings
+
+
 @pytest.mark.parametrize("index", [True, False])
 def test_default_names_of_pandas(read, index):
     table, notes = read(pd.DataFrame(VALUES).to_csv(index=index))
@@ -148,7 +169,7 @@ def test_one_row_or_column(read, content):
         (BODY.replace("1.5", "NA"), "line 1, column 1: a value is missing"),
         (BODY.replace("1.5", ""), "line 1, column 1: a value is missing"),
         ('x\n1.5\n""\n2\n', "line 3, column 1: a value is missing"),
-        ("a,b\n1.5,\n2.5,\n", "line 2, column 2: a value is missing"),
+        ("a,b\n1.5,\n,2.5\n", "line 2, column 2: a value is missing, and too few rows are whole"),
         (CLEAN.replace("6.5", "1e999"), "line 3, column 3: the value is infinite"),
         (CLEAN.replace("6.5", "6.5x"), "line 3, column 3: '6.5x' is not a number"),
         (CLEAN.replace("6.5", "6_5"), "line 3, column 3: '6_5' is not a number"),

@@ -12,6 +12,7 @@ VALUES = (gaussian(24, 3) * [1, 2, 4]).round(2)
 FRAME = pd.DataFrame(VALUES, columns=list("ABC"))
 DAYS, RANDOM = pd.bdate_range("2024-01-17", periods=24), np.random.default_rng(0)
 DATED = FRAME.set_index(DAYS.rename("Date"))
+NAMED = FRAME.rename(index="site {}".format)
 BODY = DATED.to_csv(header=False)
 INDICES = {
     "a counter": 5001 + np.arange(24),
@@ -61,6 +62,8 @@ SAME = {
     "summaries": (pd.concat([FRAME, below("avg", "sd")]).to_csv(index=False), "ABC"),
     "more summaries": (pd.concat([FRAME, below("top", "all", "sd")]).to_csv(index=False), "ABC"),
     "a total on top": (pd.concat([below("all"), FRAME]).to_csv(index=False), "ABC"),
+    "a total under dates": (DATED.to_csv() + "Total,1,2,3\n", "ABC"),
+    "a padded footnote": (NAMED.to_csv() + "Source: the survey of 2024,,,\n", "ABC"),
     "a footnote under labels": (DATED.to_csv() + "Source: a survey\n", "ABC"),
 }
 
@@ -96,7 +99,7 @@ def coded(code, rows=2, frame=FRAME):
         (coded(-9999, 1), "--na -9999", "--na -9999 --drop-missing"),
         ("400.5,410.5,420.5\n" + FRAME.to_csv(header=False, index=False), "line 1,", "--header"),
         (FRAME.to_csv(index=False) + "90,150,400\n", "--drop-lines 26", "--drop-lines 26"),
-        (DATED.to_csv() + "Total,1,2,3\n", "'Total' looks like a summary", "--drop-lines 26"),
+        (NAMED.to_csv() + "Total,1,2,3\n", "'Total' looks like a summary", "--drop-lines 26"),
     ],
 )
 def test_a_doubt_names_the_flag_that_settles_it(samples, content, message, flags):

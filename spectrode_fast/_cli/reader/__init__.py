@@ -1,9 +1,16 @@
-"""The table reader: bytes to text, text to rows of cells, rows to a layout, cells to numbers.
+"""The table reader: every format gives one `DataTable`.
 
-It says what it skips, and stops with a line and a column where a file could be read two ways.
+`formats` hands a file to the module for its kind: `arrays`, `matlab`, `arrow`, `workbook` or
+`text`. Sheets and text may have titles and footnotes, which `layout` finds. Only text needs a
+delimiter and comments to be guessed. `reading` applies the user's options to the result.
+
+The reader says what it skips, and stops with a line and a column where a file could be read in two
+ways.
 """
 
-from .reading import complete, read_table
-from .table import Table
+from .reading import read_table
+from .table import DataTable, complete
 
-__all__ = ["Table", "complete", "read_table"]
+Table = DataTable
+
+__all__ = ["DataTable", "Table", "complete", "read_table"]

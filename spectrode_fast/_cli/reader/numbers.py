@@ -1,153 +1,152 @@
-"""Read the body of a table. NumPy does it; lines that it refuses are read cell by cell."""
+"""Numbers that are written as text. NumPy parses them; what it refuses is parsed cell by cell."""
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..._input import limits
 from ..._input.checks import Floats
 from . import cells
-from .rows import Row, split
-from .source import SMALLER, Say
+from .cells import Row
+from .request import Request
+from .source import SMALLER
 
-_BLOCK = 20_000  # cells
+PlacedCell = tuple[str, int, int]  # with its line, from 1, and its column, from 0
+
+_BLOCK = 20_000  # cells that NumPy is given at once
+_BYTES_PER_NUMBER = 32  # for it and for the copies that a fit makes
 _DECIMAL_COMMAS = str.maketrans(",.", ".?")  # a point then stops NumPy, as it should
 
 
-def _cells(rows: list[Row], columns: list[int]) -> Iterator[tuple[str, str]]:
-    """Yield each cell that has a point or a comma, with its place."""
-    for row in rows:
-        for j in columns:
-            if "." in row.cells[j] or "," in row.cells[j]:
-                yield row.cells[j], f"line {row.line}, column {j + 1}"
-
-
-def _ambiguous(cell: str, place: str) -> ValueError:
+def _ambiguous(cell: str, line: int, j: int) -> ValueError:
     return ValueError(
-        f"{place}: in {cell!r} the mark may be decimal or may group thousands: give --decimal . "
-        "or --decimal ,"
+        f"line {line}, column {j + 1}: in {cell!r} the mark may be decimal or may group thousands: "
+        "give --decimal . or --decimal ,"
     )
 
 
-def _decimal_mark(rows: list[Row], columns: list[int], delimiter: str) -> str:
-    """Return the mark of the first number that settles it, or else the delimiter's usual one."""
-    usual, doubt = "," if delimiter == ";" else ".", None
-    for cell, place in _cells(rows, columns):
-        marks = cells.readings(cell)
+def _decimal_mark(sample: Sequence[PlacedCell], usual_mark: str) -> str:
+    """Return the mark of the first number that settles it, or else the usual one."""
+    doubt = None
+    for cell, line, j in sample:
+        marks = cells.decimal_marks(cell) if "." in cell or "," in cell else set()
         if len(marks) == 1:
             return marks.pop()
-        if marks and usual not in cell:
-            doubt = doubt or _ambiguous(cell, place)
+        if marks and usual_mark not in cell:
+            doubt = doubt or _ambiguous(cell, line, j)
     if doubt:
         raise doubt
-    return usual
+    return usual_mark
 
 
-def _number(cell: str, place: str, mark: str, grouped: bool) -> float:
-    marks = cells.readings(cell)
-    if mark in marks:
-        if cells.OTHER_MARK[mark] in cell and not grouped:
-            raise _ambiguous(cell, place)
-        return cells.to_float(cell, mark)
-    if marks:
-        raise ValueError(f"{place}: {cell!r} is not a number with {mark!r} as the decimal mark")
-    if cells.is_missing(cell):
-        return math.nan
-    if cells.is_number(cell):
-        return math.inf
-    raise ValueError(f"{place}: {cell[:60]!r} is not a number")
+class CellParser:
+    """Parse single cells, by the conventions that a sample of them shows."""
 
-
-class Body:
-    """The lines of a table, and the conventions that its `sample` of rows shows."""
-
-    def __init__(
-        self,
-        sample: list[Row],
-        columns: list[int],
-        delimiter: str,
-        decimal: str | None,
-        gaps: set[str],
-    ) -> None:
-        self.columns, self.delimiter = columns, delimiter
-        self.mark = decimal or _decimal_mark(sample, columns, delimiter)
-        shown = (
-            cell for row in sample for cell in row.cells if cell.count(".") + cell.count(",") > 1
+    def __init__(self, sample: Sequence[PlacedCell], request: Request, usual_mark: str) -> None:
+        self.say = request.say
+        self.mark = request.decimal or _decimal_mark(sample, usual_mark)
+        # Only a number with two marks, such as 1,234.5, proves that thousands are grouped.
+        self.is_grouped = bool(request.decimal) or any(
+            cell.count(".") + cell.count(",") > 1 and cells.decimal_marks(cell)
+            for cell, _, _ in sample
         )
-        self.grouped = bool(decimal) or any(map(cells.readings, shown))  # marks that must group
-        self.gaps = set(gaps)  # the ways of writing a missing value that are known so far
+        self.gaps = set(request.missing_words)  # the ways of writing one that are known so far
         self.units: dict[int, str] = {}
 
+    def parse(self, cell: str, line: int, j: int) -> float:
+        """Return the value of a cell, or NaN if it is missing."""
+        if cell in self.gaps or cells.is_missing(cell):
+            self.gaps.add(cell)
+            return math.nan
+        place = f"line {line}, column {j + 1}: {cell[:60]!r}"
+        marks = cells.decimal_marks(cell)
+        if self.mark not in marks:
+            if marks:
+                raise ValueError(f"{place} is not a number with {self.mark!r} as the decimal mark")
+            if cells.is_number(cell):
+                return math.inf
+            raise ValueError(f"{place} is not a number")
+        if cells.OTHER_MARK[self.mark] in cell and not self.is_grouped:
+            raise _ambiguous(cell, line, j)
+        if value := cells.to_float(cell, self.mark):
+            # A currency may be given on some rows only. Per cent changes the value, so it may not.
+            unit = cells.split_unit(cell)[1]
+            above = self.units.setdefault(j, unit)
+            if unit != above and ("%" in (unit, above) or (unit and above)):
+                raise ValueError(f"{place} is not in the unit of the cells above it")
+            self.units[j] = unit or above
+        return value
+
+    def report_percentages(self) -> None:
+        """Say how many columns were divided by 100."""
+        if count := list(self.units.values()).count("%"):
+            self.say(f"divided {count} column{'s' if count > 1 else ''} of percentages by 100")
+
+
+class LineParser(CellParser):
+    """Parse some columns of whole lines."""
+
+    def __init__(self, rows: list[Row], columns: list[int], delimiter: str, request: Request):
+        sample = [(row.cells[j], row.line, j) for row in rows for j in columns]
+        super().__init__(sample, request, usual_mark="," if delimiter == ";" else ".")
+        self.columns = columns
+        self.delimiter = delimiter
+
     def _by_numpy(self, lines: list[str]) -> Floats:
-        mark = self.delimiter
-        if self.mark == mark or "%" in self.units.values():
+        delimiter = self.delimiter
+        if self.mark == delimiter or "%" in self.units.values():
             raise ValueError("only a reading of each cell can tell")
-        for gap in self.gaps - {""} if mark == " " else self.gaps:
-            old, new = mark + gap + mark, mark + "nan" + mark
-            holds = re.compile(re.escape(old)).search  # up to twice as quick as `in`
+        for gap in self.gaps - {""} if delimiter == " " else self.gaps:
+            old = delimiter + gap + delimiter
+            new = delimiter + "nan" + delimiter
+            holds_gap = re.compile(re.escape(old)).search  # up to twice as quick as `in`
+            # Adjacent gaps share a delimiter, so they take two replacements.
             lines = [
-                wide.replace(old, new).replace(old, new)[1:-1] if holds(wide) else line
+                padded.replace(old, new).replace(old, new)[1:-1] if holds_gap(padded) else line
                 for line in lines
-                for wide in [f"{mark}{line}{mark}"]
+                for padded in [f"{delimiter}{line}{delimiter}"]
             ]
         if self.mark == ",":
             lines = [line.translate(_DECIMAL_COMMAS) for line in lines]
         return np.loadtxt(
             lines,
             comments=None,
-            delimiter=mark.strip(" ") or None,
+            delimiter=None if delimiter == " " else delimiter,
             quotechar='"',
             usecols=self.columns,
             ndmin=2,
         )
 
     def _by_cell(self, line: int, text: str) -> list[float]:
-        row, values = split(text, self.delimiter), []
-        for j in self.columns:
-            cell, place = row[j] if j < len(row) else text, f"line {line}, column {j + 1}"
-            values.append(
-                math.nan if cell in self.gaps else _number(cell, place, self.mark, self.grouped)
-            )
-            if math.isnan(values[-1]):
-                self.gaps.add(cell)
-            elif values[-1]:
-                self._check_unit(j, cells.amount(cell)[1], f"{place}: {cell!r}")
-        return values
+        row = cells.split(text, self.delimiter)
+        return [self.parse(row[j] if j < len(row) else text, line, j) for j in self.columns]
 
-    def _check_unit(self, j: int, unit: str, what: str) -> None:
-        """A currency may be given on some rows only. Per cent changes the value, so it may not."""
-        before = self.units.setdefault(j, unit)
-        if unit != before and ("%" in (unit, before) or (unit and before)):
-            raise ValueError(f"{what} is not in the unit of the cells above it")
-        self.units[j] = unit or before
-
-    def _fill(self, out: Floats, numbers: list[int], lines: list[str]) -> None:
-        """Halve the lines until NumPy takes them. What it learns of gaps helps with the rest."""
+    def _fill(self, out: Floats, places: list[int], lines: list[str]) -> None:
+        """Halve the lines until NumPy takes them. What is learnt of gaps helps with the rest."""
         try:
             out[:] = self._by_numpy(lines)
         except ValueError:
             half = len(lines) // 2
             if half and not (any(self.units.values()) or self.mark == self.delimiter):
-                self._fill(out[:half], numbers[:half], lines[:half])
-                self._fill(out[half:], numbers[half:], lines[half:])
+                self._fill(out[:half], places[:half], lines[:half])
+                self._fill(out[half:], places[half:], lines[half:])
             else:
-                out[:] = [self._by_cell(*pair) for pair in zip(numbers, lines, strict=True)]
+                out[:] = [self._by_cell(*pair) for pair in zip(places, lines, strict=True)]
         else:
             if len(self.units) < len(self.columns):
-                plain = (abs(out) > 0).any(axis=0)
-                self.units = (
-                    dict.fromkeys(np.compress(plain, self.columns).tolist(), "") | self.units
-                )
+                unitless = np.compress((abs(out) > 0).any(axis=0), self.columns).tolist()
+                self.units = dict.fromkeys(unitless, "") | self.units
 
-    def read(self, numbers: list[int], lines: list[str], say: Say) -> Floats:
+    def read(self, places: list[int], lines: list[str]) -> Floats:
         """Return the values of the numbered lines, with NaN for those that are missing."""
-        limits.require_memory(32.0 * len(lines) * len(self.columns), "its numbers", SMALLER)
-        values, step = np.empty((len(lines), len(self.columns))), _BLOCK // len(self.columns) + 1
+        width = len(self.columns)
+        limits.require_memory(_BYTES_PER_NUMBER * len(lines) * width, "its numbers", SMALLER)
+        values = np.empty((len(lines), width))
+        step = _BLOCK // width + 1
         for first in range(0, len(lines), step):
-            part = slice(first, first + step)
-            self._fill(values[part], numbers[part], lines[part])
-        if count := list(self.units.values()).count("%"):
-            say(f"divided {count} column{'s' * (count > 1)} of percentages by 100")
+            block = slice(first, first + step)
+            self._fill(values[block], places[block], lines[block])
+        self.report_percentages()
         return values

@@ -1,4 +1,4 @@
-"""From a file or standard input to its bytes, unpacked, and from bytes to lines of text."""
+"""From a file or standard input to its bytes, unpacked, and from bytes to text."""
 
 import bz2
 import codecs
@@ -8,12 +8,11 @@ import lzma
 import os
 import sys
 import zlib
-from collections.abc import Callable
+from types import ModuleType
 from typing import IO, Any
 
-from ..._input import limits
-
-Say = Callable[[str], None]
+from ..._input import checks, limits
+from .request import Say
 
 _MARKS = [  # UTF-32 first, as its mark starts with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,10 +24,16 @@ _MARKS = [  # UTF-32 first, as its mark starts with that of UTF-16
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"\xfd7zXZ": lzma}
 _PACKERS |= {b"BZh%d1AY&SY" % level: bz2 for level in range(1, 10)}
 _CHUNK = 1 << 24
-SMALLER = "use fewer rows or columns, or load it in Python and call the library"
+SMALLER = "save a part of it as another file, or load it in Python and call the library"
 
 
-def require_size(size: float, packed: bool) -> None:
+def library(module: str, purpose: str) -> ModuleType:
+    """Import the library that reads a format, or say how to install it."""
+    package = module.partition(".")[0].replace("_", "-")
+    return checks.optional(module, package, "formats", f"reading {purpose}")
+
+
+def require_size(size: float, *, packed: bool) -> None:
     """Refuse a content of this many bytes. Reading and fitting it takes several times as much."""
     most = min(limits.memory() / 4, limits.UNPACKED_BYTES if packed else float("inf"))
     if size > most:
@@ -38,11 +43,11 @@ def require_size(size: float, packed: bool) -> None:
         )
 
 
-def read_all(stream: IO[bytes], packed: bool) -> bytes:
+def read_all(stream: IO[bytes], *, packed: bool) -> bytes:
     """Read to the end, or to the limit on size."""
     buffer = io.BytesIO()
     while buffer.write(stream.read(_CHUNK)):
-        require_size(buffer.tell(), packed)
+        require_size(buffer.tell(), packed=packed)
     return buffer.getvalue()
 
 
@@ -51,7 +56,7 @@ def unpacked(raw: bytes) -> bytes:
     for start, module in _PACKERS.items():
         if raw.startswith(start):
             try:
-                return read_all(module.open(io.BytesIO(raw)), True)
+                return read_all(module.open(io.BytesIO(raw)), packed=True)
             except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
                 raise ValueError(f"damaged {module.__name__} data: {error}") from None
     return raw
@@ -62,17 +67,18 @@ def load(name: str) -> bytes:
     if name == "-":
         if sys.stdin is None:
             raise ValueError("it is closed")
-        return unpacked(read_all(sys.stdin.buffer, False))
+        return unpacked(read_all(sys.stdin.buffer, packed=False))
     with open(name, "rb") as file:
-        require_size(size := os.fstat(file.fileno()).st_size, False)
-        return unpacked(file.read() if size else read_all(file, False))
+        size = os.fstat(file.fileno()).st_size  # 0 for a pipe
+        require_size(size, packed=False)
+        return unpacked(file.read() if size else read_all(file, packed=False))
 
 
 def _encoding(raw: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding
-    head = raw[:4096]
+    head = raw[:4096]  # in UTF-16 with no mark, nearly every other byte is 0
     for start, encoding in (1, "utf-16-le"), (0, "utf-16-be"):
         if head[start::2].count(0) > 0.4 * len(head) and 0 not in head[1 - start :: 2]:
             return encoding

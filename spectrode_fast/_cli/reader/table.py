@@ -1,68 +1,162 @@
-"""A table of numbers, with its labels and its places in the file."""
+"""The table that every format gives: values, the columns' names, and an index of the rows."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .source import Say
+from . import dates
+from .cells import spelled
+from .request import Say
+
+Selection = slice | NDArray[np.intp] | NDArray[np.bool_]
 
 
-class Table(NamedTuple):
-    """Numbers, with NaN for those that are missing."""
+class Contents(NamedTuple):
+    """What a format found in a file, before any columns are chosen. Columns count from 0."""
+
+    names: list[str]  # empty where the file has none
+    skipped: dict[int, str]  # the columns that are not data, and why
+    lines: NDArray[np.intp]  # where each row stands in the file, from 1
+    unit: str  # what `lines` counts: a "line" of text or of a sheet, or a "row" of an array
+    numbers: Callable[[list[int]], NDArray[Any]]  # the values of some columns
+    labels: Callable[[int], list[str]]  # one column, as it is shown
+    glance: Callable[[int], list[str]]  # the same for some rows, and cheaply
+    times: dict[int, NDArray[Any]]  # the columns that the format itself types as times
+
+
+class RowIndex(NamedTuple):
+    """What tells the rows apart."""
+
+    labels: NDArray[np.object_] | None = None
+    heading: str = ""
+    time_columns: tuple[dates.TimeColumn, ...] = ()  # those that hold times, or may
+
+    def take(self, rows: Selection) -> "RowIndex":
+        """Return the index of some of the rows."""
+        labels = None if self.labels is None else self.labels[rows]
+        times = tuple(column._replace(cells=column.cells[rows]) for column in self.time_columns)
+        return RowIndex(labels, self.heading, times)
+
+    def with_column(self, heading: str, cells: list[str]) -> "RowIndex":
+        """Add a column that is not data. The first labels the rows, and any may date them."""
+        labels = np.array(cells, dtype=object)
+        index = self if self.labels is not None else RowIndex(labels, heading, self.time_columns)
+        if not dates.may_hold_times(heading, cells):
+            return index
+        return index._replace(time_columns=(*self.time_columns, dates.TimeColumn(heading, labels)))
+
+
+class DataTable(NamedTuple):
+    """Numbers, with NaN for those that are missing, and their places in the file."""
 
     name: str
     values: NDArray[Any]  # in single precision if the file was
     names: list[str]  # of the columns; empty where the file has none
-    lines: NDArray[np.intp]
-    columns: NDArray[np.intp]  # in the file, from 0
-    unit: str  # what `lines` counts
-    row_labels: NDArray[np.object_] | None = None
-    corner: str = ""  # the heading of those
-    transposed: bool = False  # if so, `lines` belong to the columns of `values`
+    row_index: RowIndex
+    row_places: NDArray[np.intp]  # in the file, from 1
+    column_places: NDArray[np.intp]
+    row_unit: str  # what the places count
+    column_unit: str = "column"
 
     @property
     def labels(self) -> list[str]:
         """The names, with made-up ones for the columns that have none."""
         return [name or f"x{j + 1}" for j, name in enumerate(self.names)]
 
-    def place(self, row: int, column: int) -> str:
+    @property
+    def row_labels(self) -> NDArray[np.object_] | None:
+        """The rows' labels, if the file has any."""
+        return self.row_index.labels
+
+    @property
+    def corner(self) -> str:
+        """The heading of the rows' labels."""
+        return self.row_index.heading
+
+    def place(self, i: int, j: int) -> str:
         """Say where a value came from."""
-        row, column = (column, row) if self.transposed else (row, column)
-        return f"{self.name}: {self.unit} {self.lines[row]}, column {self.columns[column] + 1}"
+        row = f"{self.row_unit} {self.row_places[i]}"
+        return f"{self.name}: {row}, {self.column_unit} {self.column_places[j]}"
 
     def column(self, j: int) -> str:
         """Name a column, for a message."""
-        return describe_column(int(self.columns[j]), self.names[j])
+        return describe_column(self.column_places[j], self.names[j], self.column_unit)
 
-    def with_rows(self, kept: Any) -> "Table":
+    def with_rows(self, rows: Selection) -> "DataTable":
         """Return some of the rows."""
-        labels = None if self.row_labels is None else self.row_labels[kept]
-        places = "columns" if self.transposed else "lines"
-        changes = {"values": self.values[kept], places: getattr(self, places)[kept]}
-        return self._replace(row_labels=labels, **changes)
+        return self._replace(
+            values=self.values[rows],
+            row_index=self.row_index.take(rows),
+            row_places=self.row_places[rows],
+        )
 
-    def without_columns(self, reasons: dict[int, str], say: Say) -> "Table":
-        """Skip columns, each with a note. The first may label the rows."""
-        if not reasons:
-            return self
-        for j, reason in reasons.items():
-            say(f"skipped {self.column(j)}: {reason}; --columns can keep it")
-        table, first = self, min(reasons)
-        if self.row_labels is None:
-            labels = np.array([f"{x:.15g}" for x in self.values[:, first].tolist()], dtype=object)
-            table = self._replace(row_labels=labels, corner=self.names[first])
-        kept = [j for j in range(len(self.names)) if j not in reasons]
-        names = [self.names[j] for j in kept]
-        return table._replace(values=self.values[:, kept], names=names, columns=self.columns[kept])
+    def without_columns(self, columns: list[int]) -> "DataTable":
+        """Return the other columns."""
+        kept = np.delete(np.arange(len(self.names)), columns)
+        return self._replace(
+            values=self.values[:, kept],
+            names=[self.names[j] for j in kept],
+            column_places=self.column_places[kept],
+        )
 
-    def turned(self) -> "Table":
+    def indexed_by(self, columns: list[int]) -> "DataTable":
+        """Move columns from the values to the index of the rows."""
+        index = self.row_index
+        for j in columns:
+            index = index.with_column(self.names[j], list(map(spelled, self.values[:, j].tolist())))
+        return self.without_columns(columns)._replace(row_index=index)
+
+    def transposed(self) -> "DataTable":
         """Exchange the rows and the columns."""
-        names = [""] * len(self.values) if self.row_labels is None else self.row_labels.tolist()
-        labels = np.array(self.names, dtype=object) if any(self.names) else None
-        return self._replace(values=self.values.T, names=names, row_labels=labels, transposed=True)
+        index = RowIndex().with_column("", self.names) if any(self.names) else RowIndex()
+        return self._replace(
+            values=self.values.T,
+            names=[""] * len(self.values) if self.row_labels is None else self.row_labels.tolist(),
+            row_index=index._replace(heading=self.corner),
+            row_places=self.column_places,
+            column_places=self.row_places,
+            row_unit=self.column_unit,
+            column_unit=self.row_unit,
+        )
 
 
-def describe_column(index: int, name: str) -> str:
+def describe_column(place: int, name: str, unit: str = "column") -> str:
     """Name a column of the file, for a message."""
-    return f"column {index + 1}{f' ({name!r})' * bool(name)}"
+    return f"{unit} {place} ({name!r})" if name else f"{unit} {place}"
+
+
+def without_empty_columns(table: DataTable, say: Say) -> DataTable:
+    """Skip the columns that have no value at all, unless they are all that there is."""
+    suspects = np.flatnonzero(np.isnan(table.values[:1]).all(axis=0)).tolist()
+    empty = [j for j in suspects if np.isnan(table.values[:, j]).all()]
+    if len(empty) in (0, len(table.names)) or len(table.values) == 1:  # one row has only gaps
+        return table
+    for j in empty:
+        say(f"{table.name}: skipped {table.column(j)}: it is empty")
+    return table.without_columns(empty)
+
+
+def complete(table: DataTable, drop_missing: bool, say: Say, remedy: str = "") -> DataTable:
+    """Return the table without gaps: drop the rows that have them, or stop at the first.
+
+    `remedy` ends the refusal, with another way out that the command has.
+    """
+    missing = np.isnan(table.values)
+    if not missing.any():
+        return table
+    is_whole = ~missing.any(axis=1)
+    n_whole = np.count_nonzero(is_whole)
+    if drop_missing and n_whole:
+        count = len(is_whole) - n_whole
+        rows = "rows" if count > 1 else "row"
+        say(f"{table.name}: dropped {count} incomplete {rows} of {len(is_whole)}")
+        return table.with_rows(is_whole)
+    problem = f"{table.place(*divmod(int(missing.argmax()), len(table.names)))}: a value is missing"
+    if n_whole >= min(2, len(is_whole) - 1) and n_whole:
+        raise ValueError(f"{problem}; --drop-missing drops incomplete rows{remedy}")
+    if missing.all():
+        raise ValueError(f"{problem}, as all are")
+    worst = table.column(int(missing.sum(axis=0).argmax()))
+    raise ValueError(f"{problem}, and too few rows are whole; {worst} has the most gaps{remedy}")

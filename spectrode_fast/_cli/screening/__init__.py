@@ -4,12 +4,12 @@ What is certain is skipped with a note. A doubt stops the command, naming the fl
 """
 
 from ..._input import data
-from ..reader import Table
-from ..reader.source import Say
+from ..reader import DataTable
+from ..reader.request import Say
 from . import codes, columns, rows
 
 
-def screened(table: Table, columns_chosen: bool, say: Say) -> Table:
+def screened(table: DataTable, say: Say, *, columns_chosen: bool) -> DataTable:
     """Return the table without its summaries, indices and dates."""
 
     def note(message: str) -> None:
@@ -21,8 +21,10 @@ def screened(table: Table, columns_chosen: bool, say: Say) -> Table:
             "`spectrode fit --matrix --samples N`, or --as-is if its rows are samples"
         )
     table = rows.without_summaries(table, note)
-    if not columns_chosen:
-        table = table.without_columns(columns.indices(table), note)
+    if not columns_chosen and (reasons := columns.indices(table)):
+        for j, reason in reasons.items():
+            note(f"skipped {table.column(j)}: {reason}; --columns can keep it")
+        table = table.indexed_by(list(reasons))
     rows.require_belonging(table)
     codes.require_none(table)
     if not columns_chosen:

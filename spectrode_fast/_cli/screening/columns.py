@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ..._input.checks import Floats
-from ..reader import Table
+from ..reader import DataTable
 
 _FEWEST = 5  # rows; any pattern can arise among fewer
 _GLANCE = 200  # rows, which rule out nearly every column
@@ -39,8 +39,10 @@ def _holds_years(x: Floats) -> bool:
 
 def _cycles(x: Floats) -> bool:
     """A month, a day or an hour: it mostly goes up by 1, and goes down only to start again."""
-    steps, span = np.diff(x), np.ptp(x)
-    ups, downs = steps[steps > 0], steps[steps < 0]
+    steps = np.diff(x)
+    span = np.ptp(x)
+    ups = steps[steps > 0]
+    downs = steps[steps < 0]
     ticks = np.count_nonzero(ups == 1)
     wraps = downs.size > 0 and (downs <= -0.7 * span).all()
     return bool(span >= 2 and wraps and ticks >= max(8, 0.6 * ups.size, downs.size * 1.5))
@@ -66,16 +68,18 @@ def _whole(values: Floats) -> np.ndarray:
     return np.asarray((values == np.rint(values)).all(axis=0))
 
 
-def indices(table: Table) -> dict[int, str]:
+def indices(table: DataTable) -> dict[int, str]:
     """Return the columns that certainly index the rows, and why. If all do, they are the data."""
-    values, found = table.values, {}
+    values = table.values
     if len(values) < _FEWEST:
         return {}
     steps = np.diff(values[:_GLANCE], axis=0)
     # Counts and ratings go down about as often as up.
-    rises, falls = (steps > 0).sum(axis=0), (steps < 0).sum(axis=0)
+    rises = (steps > 0).sum(axis=0)
+    falls = (steps < 0).sum(axis=0)
     orderly = (np.maximum(rises, falls) >= 1.5 * np.minimum(rises, falls)) | (values[0] > 1e5)
     whole = _whole(values[:_GLANCE])
+    found = {}
     for j in np.flatnonzero(orderly & (whole | (rises * falls == 0))).tolist():
         x = values[:, j].astype(np.float64)
         if _counts(x):
@@ -85,26 +89,32 @@ def indices(table: Table) -> dict[int, str]:
     return found if len(found) < values.shape[1] else {}
 
 
-def _identifies(table: Table, j: int, excess: float, alone: bool) -> bool:
+def _identifies(table: DataTable, j: int, excess: float, *, alone: bool) -> bool:
     """Judge a whole column of distinct values, whose spread is `excess` times the plain ones'."""
-    x, name, leading = table.values[:, j], table.names[j], j == 0
-    steps, digits = np.diff(x), {len(f"{abs(end):.0f}") for end in (x.min(), x.max())}
+    x = table.values[:, j]
+    name = table.names[j]
+    leading = j == 0
+    steps = np.diff(x)
+    digits = {len(f"{abs(end):.0f}") for end in (x.min(), x.max())}
     if leading and x.size >= 8 and (steps > 0).all() and excess > 3:
         return True
     if (leading and not name) or _IDENTIFYING.search(name):
         return excess > (30 if name else 300)
     # An amount in a small unit is large too, but its values seldom have one number of digits.
     alike = len(digits) == 1 and (leading or min(digits) > 5)
-    return excess > 3e3 if alike and (alone or min(digits) > 5) else alone and excess > 1e6
+    if alike and (alone or min(digits) > 5):
+        return excess > 3e3
+    return alone and excess > 1e6
 
 
-def require_no_identifier(table: Table) -> None:
+def require_no_identifier(table: DataTable) -> None:
     """Stop at a column of distinct whole numbers that dwarfs the rest."""
-    values, count = table.values, len(table.values)
+    values = table.values
+    n_rows = len(values)
     suspects = [
         j
-        for j in np.flatnonzero(_whole(values[:_GLANCE]) & (count >= _FEWEST)).tolist()
-        if np.unique(values[:_GLANCE, j]).size > 0.9 * min(count, _GLANCE) and _whole(values[:, j])
+        for j in np.flatnonzero(_whole(values[:_GLANCE]) & (n_rows >= _FEWEST)).tolist()
+        if np.unique(values[:_GLANCE, j]).size > 0.9 * min(n_rows, _GLANCE) and _whole(values[:, j])
     ]
     if not suspects:
         return
@@ -114,9 +124,9 @@ def require_no_identifier(table: Table) -> None:
         return
     rest = np.fmax.reduce(np.delete(spreads, suspects))
     for j in suspects if rest > 0 else []:
-        if _identifies(table, j, float(spreads[j] / rest), len(suspects) == 1):
+        if _identifies(table, j, float(spreads[j] / rest), alone=len(suspects) == 1):
             raise ValueError(
                 f"{table.name}: {table.column(j)} looks like an identifier, and its spread is "
                 f"{spreads[j] / rest:,.0f} times the others': give --exclude "
-                f"{table.columns[j] + 1}, or --as-is if it is data"
+                f"{table.column_places[j]}, or --as-is if it is data"
             )

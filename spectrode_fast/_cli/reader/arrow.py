@@ -1,0 +1,85 @@
+"""Parquet and Feather files, whose columns have types."""
+
+import io
+import re
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .cells import spelled, spread
+from .request import Request
+from .source import library, require_size
+from .table import Contents, describe_column
+
+
+def _is_period(field: Any) -> bool:
+    """Pandas stores a period as its number. The type is known to Arrow only if pandas is loaded."""
+    stated = (field.metadata or {}).get(b"ARROW:extension:name", b"").decode()
+    return getattr(field.type, "extension_name", stated) == "pandas.period"
+
+
+def _plain(column: Any) -> Any:
+    return column.cast(column.type.storage_type) if hasattr(column.type, "storage_type") else column
+
+
+def _contents(table: Any) -> Contents:
+    types = library("pyarrow.types", "this file")
+    if 0 in table.shape:
+        raise ValueError("it is empty")
+    index_names = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    names = [re.sub(r"^__index_level_\d+__$", "", name) for name in table.column_names]
+    numeric = types.is_floating, types.is_integer, types.is_boolean, types.is_decimal
+    skipped = {}
+    times = {}
+    for j, field in enumerate(table.schema):
+        if _is_period(field) or (types.is_temporal(field.type) and field.type.bit_width <= 64):
+            skipped[j] = "it holds dates"
+            ticks = _plain(table[j]).cast(f"int{_plain(table[j]).type.bit_width}")
+            times[j] = ticks.cast("float64", safe=False).to_numpy()
+        elif field.name in index_names:
+            skipped[j] = "it is an index"
+        elif not any(is_type(field.type) for is_type in numeric):
+            skipped[j] = "it holds labels"
+
+    def numbers(columns: list[int]) -> NDArray[Any]:
+        for j in skipped.keys() & columns:
+            raise ValueError(f"{describe_column(j + 1, names[j])}: {skipped[j]}")
+        is_single = all(types.is_float32(table[j].type) for j in columns)
+        values = np.empty((len(table), len(columns)), "f4" if is_single else "f8", order="F")
+        for k, j in enumerate(columns):
+            is_float = types.is_floating(table[j].type)  # pyarrow 15 cannot cast half precision
+            values[:, k] = (table[j] if is_float else table[j].cast("f8", safe=False)).to_numpy()
+        return values
+
+    return Contents(
+        names=names,
+        skipped=skipped,
+        lines=np.arange(1, len(table) + 1),
+        unit="row",
+        numbers=numbers,
+        labels=lambda j: list(map(spelled, table[j].to_pylist())),
+        glance=lambda j: list(
+            map(spelled, table[j].take(list(spread(range(len(table))))).to_pylist())
+        ),
+        times=times,
+    )
+
+
+def read_parquet(raw: bytes, request: Request) -> Contents:
+    """Read a Parquet file."""
+    file = library("pyarrow.parquet", "Parquet").ParquetFile(io.BytesIO(raw))
+    require_size(8 * file.metadata.num_rows * file.metadata.num_columns, packed=True)
+    return _contents(file.read(use_threads=False))
+
+
+def read_feather(raw: bytes, request: Request) -> Contents:
+    """Read a Feather file. Its size shows only as it is unpacked."""
+    file = library("pyarrow.ipc", "Feather").open_file(io.BytesIO(raw))
+    batches = []
+    size = 0
+    for k in range(file.num_record_batches):
+        batches.append(file.get_batch(k))
+        size += batches[-1].nbytes
+        require_size(size, packed=True)
+    return _contents(library("pyarrow", "Feather").Table.from_batches(batches, file.schema))
