@@ -58,7 +58,7 @@ def test_an_ending_that_names_another_format_is_refused(run, name):
         ("esd --file spectrum.csv --samples 50 --output esd.csv --plot esd.png", 2),
         ("esd --file spectrum.csv --gamma 2 --header --delimiter comma --columns 1,2", 2),
         # Release 1.1
-        ("esd --file spectrum.csv --gamma 2 --na -99 --drop-lines 1 --output esd.txt", 2),
+        ("esd --file spectrum.csv --gamma 2 --na -99 --drop-missing --output esd.txt", 2),
     ],
 )
 def test_esd(run, line, gamma):
@@ -94,6 +94,7 @@ def test_fit(run, line, expected):
     assert_allclose(np.load("cov.npy"), expected(), rtol=1e-5, atol=1e-10)
 
 
+@pytest.mark.filterwarnings("ignore::spectrode_fast.ModelWarning")
 def test_components(run):
     run("components data.csv --noise white --output denoised.tsv --plot scree.png")
     found = pd.read_csv("denoised.tsv", sep="\t", index_col="day", parse_dates=True)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .reader import DataTable, complete, read_table
+from .reader.reading import is_time_series
 from .reader.table import without_empty_columns
 from .screening import screened
 from .terminal import say, stage
@@ -37,7 +38,7 @@ def read_samples(options: argparse.Namespace, *, gaps: bool = False, remedy: str
     if options.transpose:
         table = without_empty_columns(table.transposed(), say)
         table = table if options.as_is else without_undated_rows(table, say)
-    if options.prices or getattr(options, "halflife", None) is not None:
+    if is_time_series(options):
         table = oldest_first(table, say, as_is=options.as_is)
     if options.prices:
         table = _returns(table)

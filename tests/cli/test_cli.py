@@ -187,6 +187,9 @@ def test_the_remedies_for_gaps_work(run):
     refusal = run("fit d.csv", status=1).err
     assert "--drop-missing" not in refusal and "--robust" in refusal
     run("fit d.csv --robust")
+    frame.assign(sparse=pd.Series([1.5])).to_csv("d.csv")
+    assert run("fit d.csv", status=1).err.endswith("give --exclude 8\n")
+    run("fit d.csv --exclude 8")
     frame.cov().mask(np.eye(6, k=5, dtype=bool)).to_csv("d.csv")
     assert "--columns and --drop-lines" in run("fit d.csv --matrix --samples 40", status=1).err
     run("fit d.csv --matrix --samples 40 --columns 2-6 --drop-lines 7")

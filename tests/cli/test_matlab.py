@@ -1,5 +1,6 @@
 """A MATLAB file gives the array that the user saved, or the reason why it cannot."""
 
+import struct
 from pathlib import Path
 
 import h5py
@@ -21,6 +22,18 @@ SCIPY_FILES = sorted(Path(scipy.io.matlab.__file__).parent.glob("tests/data/*.ma
 
 def classic(**variables):
     return written(lambda to: scipy.io.savemat(to, variables))
+
+
+def element(kind, content):
+    return struct.pack("=II", kind, len(content)) + content + bytes(-len(content) % 8)
+
+
+def classic_table(name):
+    """Return the element for an object, of the opaque class 17, with its handle."""
+    flags = element(6, struct.pack("=II", 17, 0))
+    names = b"".join(element(1, text) for text in (name, b"MCOS", b"table"))
+    handle = classic(handle=np.arange(6, dtype="u4")[:, None])[128:]
+    return element(14, flags + names + handle)
 
 
 def store(group, name, value):
@@ -73,8 +86,10 @@ CELLS = X.astype(object)
         (hdf5(X=1j * X, y=Y), "complex"),
         (classic(X=CELLS, y=Y), "cell2mat"),
         (classic(X=X.reshape(3, 4, 3), y=Y), "3 dimensions"),
+        (classic(y=Y) + classic_table(b"X"), "table2array"),
         (hdf5(X="table", y=Y), "table2array"),
     ],
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_vector_does_not_stand_in_for_what_cannot_be_read(samples, content, cause):
     with pytest.raises(ValueError, match=f"'X' .*{cause}.*'y'.*--table"):

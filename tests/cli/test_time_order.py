@@ -33,6 +33,9 @@ SPELLINGS |= {
     "quarters": QUARTERS.astype(str),
     "quarter first": QUARTERS.strftime("Q%q %Y"),
     "weeks": pd.date_range("2020-10-05", periods=30, freq="7D").strftime("%G-W%V"),
+    "weeks as ranges": pd.period_range("2020-01-06", periods=30, freq="W").astype(str),
+    "seasons": [f"{year}/{(year + 1) % 100:02}" for year in range(1990, 2020)],
+    "fiscal years": [f"FY{year}" for year in range(1990, 2020)],
     "years": np.arange(1990, 2020),
     "years of two digits": [f"12/31/{year % 100:02}" for year in range(1950, 2010, 2)],
     "decimal years": (1990 + np.arange(30) / 12).round(3),
@@ -119,6 +122,23 @@ def test_of_two_columns_of_dates_the_one_in_order_counts(samples):
     frame = dated(DAYS, 3)
     frame.insert(0, "maturity", MONTHS[SHUFFLE])
     assert np.array_equal(samples(frame[::-1].to_csv(index=False), *BY_TIME)[0].values, VALUES)
+
+
+@pytest.mark.parametrize("times", [MONTHS.strftime("%Y.%m"), SPELLINGS["serial days"]])
+def test_numbers_under_the_name_date(samples, times):
+    text = dated(times, 3, name="Date").iloc[SHUFFLE].to_csv(index=False)
+    assert np.array_equal(samples(text, *BY_TIME)[0].values, VALUES)
+
+
+def test_a_countdown_is_not_a_time(samples):
+    text = dated(np.arange(30, 0, -1), name="time_to_expiry").to_csv(index=False)
+    assert np.array_equal(samples(text, *BY_TIME)[0].values, VALUES)
+
+
+def test_dates_that_a_spreadsheet_turned_round_are_not_sorted(samples):
+    labels = [f"{day:%Y-%d-%m}" if day.day <= 12 else f"{day:%d/%m/%Y}" for day in DAYS]
+    table, notes = samples(dated(labels).to_csv(index=False), *BY_TIME)
+    assert np.array_equal(table.values, VALUES) and "the file's order is taken" in notes
 
 
 def test_rows_in_no_order(samples):

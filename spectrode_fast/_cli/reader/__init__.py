@@ -11,6 +11,6 @@ ways.
 from .reading import read_table
 from .table import DataTable, complete
 
-Table = DataTable
+Table = DataTable  # the name by which `components` and `estimates` import it
 
 __all__ = ["DataTable", "Table", "complete", "read_table"]

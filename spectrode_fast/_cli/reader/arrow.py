@@ -19,8 +19,10 @@ def _is_period(field: Any) -> bool:
     return getattr(field.type, "extension_name", stated) == "pandas.period"
 
 
-def _plain(column: Any) -> Any:
-    return column.cast(column.type.storage_type) if hasattr(column.type, "storage_type") else column
+def _ticks(column: Any) -> NDArray[np.float64]:
+    """Return the whole numbers that stand for times, or NaN."""
+    stored = column.cast(getattr(column.type, "storage_type", column.type))
+    return np.asarray(stored.cast(f"int{stored.type.bit_width}").cast("f8", safe=False).to_numpy())
 
 
 def _contents(table: Any) -> Contents:
@@ -35,15 +37,15 @@ def _contents(table: Any) -> Contents:
     for j, field in enumerate(table.schema):
         if _is_period(field) or (types.is_temporal(field.type) and field.type.bit_width <= 64):
             skipped[j] = "it holds dates"
-            ticks = _plain(table[j]).cast(f"int{_plain(table[j]).type.bit_width}")
-            times[j] = ticks.cast("float64", safe=False).to_numpy()
+            times[j] = _ticks(table[j])
         elif field.name in index_names:
             skipped[j] = "it is an index"
         elif not any(is_type(field.type) for is_type in numeric):
             skipped[j] = "it holds labels"
 
     def numbers(columns: list[int]) -> NDArray[Any]:
-        for j in skipped.keys() & columns:
+        if wrong := skipped.keys() & columns:
+            j = min(wrong)
             raise ValueError(f"{describe_column(j + 1, names[j])}: {skipped[j]}")
         is_single = all(types.is_float32(table[j].type) for j in columns)
         values = np.empty((len(table), len(columns)), "f4" if is_single else "f8", order="F")
@@ -52,6 +54,7 @@ def _contents(table: Any) -> Contents:
             values[:, k] = (table[j] if is_float else table[j].cast("f8", safe=False)).to_numpy()
         return values
 
+    some_rows = list(spread(range(len(table))))
     return Contents(
         names=names,
         skipped=skipped,
@@ -59,9 +62,7 @@ def _contents(table: Any) -> Contents:
         unit="row",
         numbers=numbers,
         labels=lambda j: list(map(spelled, table[j].to_pylist())),
-        glance=lambda j: list(
-            map(spelled, table[j].take(list(spread(range(len(table))))).to_pylist())
-        ),
+        glance=lambda j: list(map(spelled, table[j].take(some_rows).to_pylist())),
         times=times,
     )
 

@@ -26,7 +26,7 @@ _COMPACT = re.compile(rf"{_YEAR}(0[1-9]|1[0-2])((0[1-9]|[12]\d|3[01])([0-5]\d){{
 _SERIAL = re.compile(rf"({_YEAR}|[2-5]\d{{4}}|[12]?\d{{9}}(\d{{3}}){{0,3}})(\.\d+)?")
 _TIME_NAME = re.compile(
     r"(?i)(^|[\W_])(date|datum|datetime|time|timestamp|epoch|period|year|yr|quarter|month|week|day"
-    r"|hour|minute|second)($|[\W_])"
+    r"|hour|minute|second)($|[\W_](?!to|left|remaining|until|ago))"  # those five count down
 )
 _CLOCK = re.compile(
     r"(?<!\d)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?"
@@ -45,6 +45,7 @@ _FILLER = re.compile(
     r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|st|nd|rd|th|of|at|[tm年月日]"
 )
 _PERIODS_IN_A_YEAR = {"h": 2, "s": 2, "q": 4, "qtr": 4, "w": 53, "week": 53}
+_THREE_FIELDS = re.compile(r"(\d+)[-/.]\d\d?[-/.]\d")
 _FIELD_ORDERS = "ymd", "mdy", "dmy", "ym", "my", "md", "dm", "m", ""
 
 
@@ -124,8 +125,8 @@ def _spelled_readings(labels: Sequence[str]) -> Readings:
     enough = max([_MAJORITY * len(labels), *counts.values()])
     best = [order for order in found if counts[order] >= enough]
     # A spreadsheet in the wrong locale turns some dates round and leaves the others as text.
-    year_first = np.mean([bool(re.match(_YEAR, text)) for text in spread(texts)])
-    is_mixed = 0 < year_first < 1 and any(re.match(r"\d\d?\D\d\d?\D\d", text) for text in texts)
+    first_fields = {len(each[1]) for text in set(texts) if (each := _THREE_FIELDS.match(text))}
+    is_mixed = 4 in first_fields and len(first_fields) > 1
     has_year = bool(best) and all("y" in order for order in best)
     return Readings([found[order] for order in best], are_dates=has_year and not is_mixed)
 
@@ -159,7 +160,13 @@ def readings(column: TimeColumn) -> Readings:
         with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
             elapsed = np.array(labels, "datetime64[us]") - np.datetime64("2000", "us")
             return Readings([elapsed / np.timedelta64(1, "D")], are_dates=True)
-    return _spelled_readings(labels)
+    found = _spelled_readings(labels)
+    year_first = re.compile(rf"(FY ?)?{_YEAR}.*")
+    if not found.times and _is_mostly(year_first, labels) and len(set(map(len, labels))) == 1:
+        # Whatever follows the year, as in FY2024 or 2023/24, labels of one width sort as text.
+        ranks = np.unique(labels, return_inverse=True)[1]
+        return Readings([ranks.astype(float)], are_dates=False)
+    return found
 
 
 def glance_at(name: str, labels: Sequence[str]) -> Readings:

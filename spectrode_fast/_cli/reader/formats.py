@@ -15,7 +15,7 @@ _PAPERWORK = re.compile(r"(?i)(^|/)(readme|licen[cs]e)[^/.]*(\.(txt|md|rst|html?
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
-def _read_zip(raw: bytes, request: Request, nested: bool = False) -> Contents:
+def _read_zip(raw: bytes, request: Request, *, nested: bool = False) -> Contents:
     archive = zipfile.ZipFile(io.BytesIO(raw))
     require_size(sum(member.file_size for member in archive.infolist()), packed=True)
     names = [name for name in archive.namelist() if not _HIDDEN_MEMBER.search(name)]
@@ -55,8 +55,11 @@ def read_contents(raw: bytes, request: Request) -> Contents:
         if re.match(start, raw, re.DOTALL):
             try:
                 return read(raw, request)
-            except Exception as error:  # each library has its own, for a damaged file
-                if type(error) is ValueError or isinstance(error, ImportError | MemoryError):
+            except (ImportError, MemoryError, KeyboardInterrupt, SystemExit):
+                raise
+            # Each library has its own error for a damaged file, and Rust's is not an Exception.
+            except BaseException as error:
+                if type(error) is ValueError:
                     raise
                 raise ValueError(
                     f"it is damaged ({error}): save the table as CSV or .npy"

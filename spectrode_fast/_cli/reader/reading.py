@@ -11,6 +11,11 @@ from .source import load
 from .table import Contents, DataTable, RowIndex, describe_column, without_empty_columns
 
 
+def is_time_series(options: argparse.Namespace) -> bool:
+    """Say whether the flags make the order of the rows matter."""
+    return getattr(options, "prices", False) or getattr(options, "halflife", None) is not None
+
+
 def _data_columns(contents: Contents, options: argparse.Namespace, say: Say) -> list[int]:
     names = contents.names
     known = names if any(names) else [f"x{j + 1}" for j in range(len(names))]
@@ -26,14 +31,14 @@ def _data_columns(contents: Contents, options: argparse.Namespace, say: Say) -> 
     return [j for j in columns if j not in excluded]
 
 
-def _row_index(contents: Contents, data_columns: list[int]) -> RowIndex:
-    """Label the rows by the first column that is not data, and look for times in all of them."""
+def _row_index(contents: Contents, other_columns: list[int]) -> RowIndex:
+    """Label the rows by the first column that is not data, and look for times in the others."""
     first = min((j for j in contents.skipped if any(contents.glance(j))), default=None)
     index = RowIndex()
     if first is not None:
         index = RowIndex(np.array(contents.labels(first), dtype=object), contents.names[first])
     time_columns = []
-    for j in sorted(set(range(len(contents.names))).difference(data_columns)):
+    for j in other_columns:
         name = contents.names[j]
         if j in contents.times:
             time_columns.append(dates.TimeColumn(name, contents.times[j]))
@@ -51,11 +56,13 @@ def _table(
     is_array = contents.unit == "row"
     if is_array and not any(names) and columns != list(range(len(names))):
         names = [f"x{j + 1}" for j in range(len(names))]  # made-up names keep their places
+    # Numbers that the user left out may be dates too, but only the order of time needs them.
+    may_be_times = range(len(names)) if is_time_series(options) else contents.skipped
     table = DataTable(
         name=name,
         values=contents.numbers(columns),
         names=[names[j] for j in columns],
-        row_index=_row_index(contents, columns),
+        row_index=_row_index(contents, sorted(set(may_be_times).difference(columns))),
         row_places=contents.lines,
         column_places=np.array(columns) + 1,
         row_unit=contents.unit,

@@ -154,9 +154,13 @@ def complete(table: DataTable, drop_missing: bool, say: Say, remedy: str = "") -
         say(f"{table.name}: dropped {count} incomplete {rows} of {len(is_whole)}")
         return table.with_rows(is_whole)
     problem = f"{table.place(*divmod(int(missing.argmax()), len(table.names)))}: a value is missing"
-    if n_whole >= min(2, len(is_whole) - 1) and n_whole:
+    if n_whole > 1:
         raise ValueError(f"{problem}; --drop-missing drops incomplete rows{remedy}")
-    if missing.all():
-        raise ValueError(f"{problem}, as all are")
-    worst = table.column(int(missing.sum(axis=0).argmax()))
-    raise ValueError(f"{problem}, and too few rows are whole; {worst} has the most gaps{remedy}")
+    n_values = np.count_nonzero(~missing, axis=0)
+    worst = int(n_values.argmin())
+    problem += f", and too few rows are whole; {table.column(worst)} has the most gaps"
+    if n_values[worst] > 1:  # or it has no variance, and nothing can fill it
+        raise ValueError(problem + remedy)
+    if n_values.max() > 1 and table.column_unit == "column":
+        raise ValueError(f"{problem}: give --exclude {table.column_places[worst]}")
+    raise ValueError(problem)

@@ -55,15 +55,17 @@ def _read_grid(book: Any, raw: bytes, sheet: str) -> Grid:
     that it is about to fill, and the formulas that it would give as empty cells.
     """
     book_xml, sheet_xml = _xlsx_parts(raw, sheet)
-    filled = _FILLED_CELL.findall(sheet_xml)
-    height = max((int(row) for _, row in filled), default=0)
-    width = max(map(_column_number, {letters for letters, _ in filled}), default=0)
-    del filled
+    height = 0
+    column_letters = set()
+    for found in _FILLED_CELL.finditer(sheet_xml):
+        height = max(height, int(found[2]))
+        column_letters.add(found[1])
+    width = max(map(_column_number, column_letters), default=0)
     remedy = "clear the cells that lie far from the table, or save it as CSV"
     limits.require_memory(_BYTES_PER_CELL * height * width, f"the sheet {sheet!r}", remedy)
     grid: Grid = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
 
-    formulas = _FORMULA_CELL.findall(sheet_xml) if b"f>" in sheet_xml else []
+    formulas = _FORMULA_CELL.findall(sheet_xml) if re.search(rb"[<:]f[ >]", sheet_xml) else []
     # XlsxWriter stores 0 for every result, and asks the spreadsheet to compute them on opening.
     all_zero = b'fullCalcOnLoad="1"' in book_xml and all(found[3] == b"0" for found in formulas)
     for letters, row, attributes, result in formulas:
@@ -118,7 +120,8 @@ def _numbers(grid: Grid, lines: list[int], columns: list[int], request: Request)
     cells = np.array([grid[line - 1] for line in lines], dtype=object)[:, columns]
     is_typed = np.array([[isinstance(cell, float | int) for cell in row] for row in cells.tolist()])
     values = np.where(is_typed, cells, np.nan).astype(np.float64)
-    for i, k in np.argwhere(values == _UNCOMPUTED)[:1]:
+    if (uncomputed := values == _UNCOMPUTED).any():
+        i, k = np.argwhere(uncomputed)[0]
         raise ValueError(
             f"line {lines[i]}, column {columns[k] + 1}: the formulas were never computed: open the "
             "workbook in a spreadsheet program, recalculate it and save it"

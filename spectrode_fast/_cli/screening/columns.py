@@ -5,11 +5,13 @@ import re
 import numpy as np
 
 from ..._input.checks import Floats
-from ..reader import DataTable
+from ..reader import DataTable, dates
+from ..reader.cells import spelled
 
 _FEWEST = 5  # rows; any pattern can arise among fewer
 _GLANCE = 200  # rows, which rule out nearly every column
 _YEARS = 1800, 2200
+_DATE_NAMES = "date", "datum", "datetime", "timestamp"
 _IDENTIFYING = re.compile(r"(?i:(^|[\W_])(id|no|nr|code|key|number))$|[a-z]I[Dd]$")
 
 
@@ -86,7 +88,11 @@ def indices(table: DataTable) -> dict[int, str]:
             found[j] = "it counts the rows"
         elif _whole(x) and any(rule(x) or rule(x[::-1]) for rule in _CALENDARS):
             found[j] = "it holds dates, or ticks like them"
-    return found if len(found) < values.shape[1] else {}
+    for j, name in enumerate(table.names):  # these may be in no order, or written as 2024.01
+        if name.lower() in _DATE_NAMES:
+            cells = list(map(spelled, values[:_GLANCE, j].tolist()))
+            found |= {j: "it holds dates"} if dates.glance_at(name, cells).are_dates else {}
+    return dict(sorted(found.items())) if len(found) < values.shape[1] else {}
 
 
 def _identifies(table: DataTable, j: int, excess: float, *, alone: bool) -> bool:
