@@ -122,13 +122,18 @@ def _undated_rows(column: dates.TimeColumn) -> list[int]:
 
 
 def without_undated_rows(table: DataTable, say: Say) -> DataTable:
-    """Skip the rows whose label is not a date, where dates label the rows or run in order."""
+    """Skip the rows whose label is not a date, in the column that dates the rows.
+
+    That column has two of three signs: its cells are surely dates, it labels the rows, and it is
+    in order.
+    """
     for column in table.row_index.time_columns:
         if column.cells.dtype != object:
             continue
         glance = dates.glance_at(column.name, column.cells.tolist())
         is_label = table.row_labels is not None and column.name == table.corner
-        if not (glance.are_dates and (is_label or any(map(_direction, glance.times)))):
+        is_ordered = any(map(_direction, glance.times))
+        if sum([glance.are_dates, is_label, is_ordered]) < 2:
             continue
         if undated := _undated_rows(column):
             places = listed(table.row_places[undated].tolist(), table.row_unit)

@@ -130,6 +130,11 @@ def test_numbers_under_the_name_date(samples, times):
     assert np.array_equal(samples(text, *BY_TIME)[0].values, VALUES)
 
 
+def test_names_that_only_resemble_dates_lose_no_row(samples):
+    names = ["control", *(f"S{1 + k % 2}-{40 + k}" for k in SHUFFLE[1:])]
+    assert np.array_equal(samples(dated(names).to_csv(index=False), *BY_TIME)[0].values, VALUES)
+
+
 def test_a_countdown_is_not_a_time(samples):
     text = dated(np.arange(30, 0, -1), name="time_to_expiry").to_csv(index=False)
     assert np.array_equal(samples(text, *BY_TIME)[0].values, VALUES)
@@ -167,8 +172,8 @@ def test_a_row_without_a_date_is_not_data(samples, spelling, label):
     assert len(samples(text, "--as-is")[0].values) == 31
 
 
-@pytest.mark.parametrize("spelling", ["%Y%m%d", "months as %Y%m"])
-def test_a_word_among_dates_in_digits(samples, spelling):
+@pytest.mark.parametrize("spelling", ["%Y%m%d", "months as %Y%m", "months as %b-%y"])
+def test_a_word_among_short_dates(samples, spelling):
     text = dated(SPELLINGS[spelling]).to_csv(index=False).replace("c\n", "c\nTransform:,1,2,1\n")
     assert np.array_equal(samples(text)[0].values, VALUES)
 

@@ -127,7 +127,8 @@ def _spelled_readings(labels: Sequence[str]) -> Readings:
     # A spreadsheet in the wrong locale turns some dates round and leaves the others as text.
     first_fields = {len(each[1]) for text in set(texts) if (each := _THREE_FIELDS.match(text))}
     is_mixed = 4 in first_fields and len(first_fields) > 1
-    has_year = bool(best) and all("y" in order for order in best)
+    # Two short fields, as in Jan-24 or S1-45, may be a day of the year or a sample's name.
+    has_year = bool(best) and (len(best[0]) == 3 or _is_mostly(rf".*{_YEAR}.*", texts))
     return Readings([found[order] for order in best], are_dates=has_year and not is_mixed)
 
 
