@@ -45,7 +45,7 @@ def test_quest(kind, best, report):
         ("clusters 1/3/10", 5),
     ],
 )
-def test_loss(kind, tail, p, n, benchmark, report):
+def test_loss(kind, tail, p, n, benchmark, require):
     trials = benchmark.pedantic(losses, (kind, p, n, 100), {"tail": tail})
     mean = {name: values.mean() for name, values in trials.items()}
     floor = mean.pop("best")
@@ -54,12 +54,12 @@ def test_loss(kind, tail, p, n, benchmark, report):
     note = f"loss / best: {note}; worst trial {max(trials['ours'] / trials['QIS']):.2f} x QIS"
     if kind.startswith("clusters") and not tail:
         excess = (mean["ours"] - floor) / (mean["QIS"] - floor)
-        report(f"{name} excess / QIS's", excess, most=0.6, note=note)
+        require(f"{name} excess / QIS's", excess, most=0.6, note=note)
     else:
-        most = None if tail else 1.05
-        report(f"{name} loss / QIS's", mean["ours"] / mean["QIS"], most=most, note=note)
+        most = 1.07 if tail else 1.05
+        require(f"{name} loss / QIS's", mean["ours"] / mean["QIS"], most=most, note=note)
     if (kind, tail) == ("clusters 1/3/10", None):
         removed = 100 * (mean["sample"] - mean["ours"]) / (mean["sample"] - floor)
         each = 100 * (trials["sample"] - trials["ours"]) / (trials["sample"] - trials["best"])
         note = f"worst trial {each.min():.1f}"
-        report(f"{name} % of excess removed", removed, least=NLSHRINK[p, n], note=note)
+        require(f"{name} % of excess removed", removed, least=NLSHRINK[p, n], note=note)

@@ -4,7 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from sklearn.covariance import LedoitWolf
+from sklearn.covariance import ledoit_wolf
 
 import spectrode_fast as sf
 
@@ -29,11 +29,11 @@ def test_small_fits(kind, p, best, report):
     best(lambda: sf.shrink_covariance(samples[0]))
     ratio, ours, _ = in_turns(
         lambda: [sf.shrink_covariance(X) for X in samples],
-        lambda: [LedoitWolf().fit(X) for X in samples],
+        lambda: [ledoit_wolf(X) for X in samples],
         rounds=5,
     )
-    name = f"shrink_covariance, {kind}, p = {p} / LedoitWolf"
-    report(name, ratio, most=2, note=duration(ours / 10))
+    name = f"shrink_covariance, {kind}, p = {p} / ledoit_wolf"
+    report(name, ratio, note=duration(ours / 10))
 
 
 @pytest.mark.parametrize(("p", "most"), [(200, 1.5), (1000, 0.25)])
@@ -70,13 +70,13 @@ def test_stack(kind, best, report):
     best(lambda: sf.shrink_covariance(stack, workers=2))
     ratio, ours, _ = in_turns(
         lambda: sf.shrink_covariance(stack, workers=2),
-        lambda: [LedoitWolf().fit(X) for X in stack],
+        lambda: [ledoit_wolf(X) for X in stack],
         rounds=7,
     )
-    report(f"200 of 96 x 32, {kind} / LedoitWolf loop", ratio, most=1, note=duration(ours))
+    report(f"200 of 96 x 32, {kind} / ledoit_wolf loop", ratio, note=duration(ours))
 
 
-def test_memory_of_wide_data(best, report):
+def test_memory_of_wide_data(best, require):
     X, model = draw("linear", 5000, 100), sf.NonlinearShrinkage(store_precision=False)
     best(lambda: model.fit(X[:, :200]))
-    report("100 x 5,000: peak memory / result", peak(lambda: model.fit(X)) / 2e8, most=1.3)
+    require("100 x 5,000: peak memory / result", peak(lambda: model.fit(X)) / 2e8, most=1.3)

@@ -23,18 +23,18 @@ CASES += [(kind, "late starts", *shape, 1.5) for kind in MOST for shape in SHAPE
 
 
 @pytest.mark.parametrize(("kind", "spoil", "p", "n", "most"), CASES)
-def test_loss(kind, spoil, p, n, most, benchmark, report):
+def test_loss(kind, spoil, p, n, most, benchmark, require):
     found = benchmark.pedantic(relative_losses, (kind, spoil, p, n, 20))
     note = f"R-NL {found['R-NL']:.3g}, LedoitWolf {found['LedoitWolf']:.3g}"
-    report(f"robust, {kind}, {spoil}, p = {p}, n = {n}", found["ours"], most=most, note=note)
+    require(f"robust, {kind}, {spoil}, p = {p}, n = {n}", found["ours"], most=most, note=note)
 
 
-def test_stocks(benchmark, report):
+def test_stocks(benchmark, require):
     returns = stock_returns().to_numpy()
     ours = benchmark.pedantic(volatility, (returns, sf.robust_covariance, 60))
     theirs = volatility(returns, lambda X: ledoit_wolf(X)[0], 60)
     note = f"{ours:.1%}, {theirs:.1%}"
-    report("20 stocks: volatility / LedoitWolf's", ours / theirs, most=0.93, note=note)
+    require("20 stocks: volatility / LedoitWolf's", ours / theirs, most=0.93, note=note)
 
 
 @pytest.mark.parametrize(
@@ -42,13 +42,13 @@ def test_stocks(benchmark, report):
     [(name, rows) for name in ("breast_cancer", "wine") for rows in (20, 40, 80)]
     + [("digits", rows) for rows in (40, 100, 300)],
 )
-def test_likelihood(name, rows, benchmark, report):
+def test_likelihood(name, rows, benchmark, require):
     X = getattr(datasets, f"load_{name}")().data
     theirs, ours, plain = benchmark.pedantic(likelihoods, (X, rows, 30))
     # On the digits the plain estimate is singular, so its likelihood is in fewer dimensions.
     rival, least = (theirs, -0.1) if name == "digits" else (max(theirs, plain), 1e-9)
     note = f"ours {ours:.3f}, LedoitWolf {theirs:.3f}, NonlinearShrinkage {plain:.3f}"
-    report(f"{name}, {rows} rows: gain in log-likelihood", ours - rival, least=least, note=note)
+    require(f"{name}, {rows} rows: gain in log-likelihood", ours - rival, least=least, note=note)
 
 
 @pytest.mark.parametrize(("p", "n"), [(32, 64), *SHAPES, (500, 1000), (1000, 500)])
@@ -59,7 +59,7 @@ def test_time(p, n, best, report):
     report(f"robust, p = {p}, n = {n} / shrink_covariance", ratio, most=4, note=duration(ours))
 
 
-def test_false_alarms(benchmark, report):
+def test_false_alarms(benchmark, require):
     def alarms():
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
@@ -69,7 +69,7 @@ def test_false_alarms(benchmark, report):
                 sf.shrink_covariance(X), sf.sphericity_test(X)
         return len(caught)
 
-    report("warnings in 1,000 Gaussian samples", benchmark.pedantic(alarms) / 12, most=1)
+    require("warnings in 1,000 Gaussian samples", benchmark.pedantic(alarms) / 12, most=1)
 
 
 @pytest.mark.parametrize("p", [32, 200])

@@ -19,17 +19,17 @@ ROWS = {
 
 
 @pytest.mark.parametrize("name", ROWS)
-def test_excess(name, benchmark, report):
+def test_excess(name, benchmark, require):
     p, n, rows, most = ROWS[name]
     ours, guess = 100 * benchmark.pedantic(excess, (p, n, 40), rows)
-    report(f"{name}, p = {p}, n = {n}: excess, %", ours, most=most, note=f"the guess {guess:.1f}")
+    require(f"{name}, p = {p}, n = {n}: excess, %", ours, most=most, note=f"the guess {guess:.1f}")
 
 
 @pytest.mark.parametrize(("p", "n"), [(100, 300), (200, 100)])
 @pytest.mark.parametrize("loss", LOSSES)
-def test_each_loss(loss, p, n, benchmark, report):
+def test_each_loss(loss, p, n, benchmark, require):
     ratio = benchmark.pedantic(over_oracle, (loss, p, n, 40))
-    report(f"{loss} loss, p = {p}, n = {n} / its oracle's", ratio, most=1.04)
+    require(f"{loss} loss, p = {p}, n = {n} / its oracle's", ratio, most=1.04)
 
 
 @pytest.mark.parametrize("p", [32, 200, 1000])
