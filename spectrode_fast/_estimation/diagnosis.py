@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from .._input.checks import Floats, ModelWarning
 
-_FEWEST_ROWS = 12
-_DECISIVE = 4.2  # standard deviations
+FEWEST_ROWS = 12
+DECISIVE = 4.2  # standard deviations
 _MATERIAL = 0.2  # for shrinkage: Student's t with 14 degrees of freedom, or a correlation of 0.3
 _MOST_FACTORS = 10
 _dots = getattr(np, "vecdot", None)  # from NumPy 2, and much quicker
@@ -58,9 +58,9 @@ def tail_excess(seen: Moments, kappa: float, extra: float, fourth: Callable[[], 
     """
     variance, _, count, square = seen
     expected = kappa * square + extra
-    if count < _FEWEST_ROWS or not variance > expected * math.exp(_DECISIVE * math.sqrt(2 / count)):
+    if count < FEWEST_ROWS or not variance > expected * math.exp(DECISIVE * math.sqrt(2 / count)):
         return 0.0
-    if variance < expected * math.exp(_DECISIVE * math.sqrt((2 + 8 * fourth()) / count)):
+    if variance < expected * math.exp(DECISIVE * math.sqrt((2 + 8 * fourth()) / count)):
         return 0.0
     return float((variance - expected) / (1 + kappa * square))
 
@@ -69,8 +69,13 @@ def lag_one(rows: NDArray[Any], total: float, seen: Moments, centred: bool) -> f
     """Return the correlation of neighbouring rows, or 0 unless it is decisive."""
     product = np.vdot(rows[1:], rows[:-1]) if rows.flags.c_contiguous else _lagged(rows)
     rho = float(product.real) / total + centred / seen.worth
-    decisive = abs(rho) > _DECISIVE * math.sqrt(seen.square / seen.worth)
-    return rho if decisive and seen.worth >= _FEWEST_ROWS else 0.0
+    decisive = abs(rho) > DECISIVE * math.sqrt(seen.square / seen.worth)
+    return rho if decisive and seen.worth >= FEWEST_ROWS else 0.0
+
+
+def is_material(rho: float, rows_per_column: float) -> bool:
+    """Say whether AR(1) rows, whose spectrum has the variance 2 rho^2 / (1 - rho^2), do harm."""
+    return 2 * rho**2 > (1 - rho**2) * max(_MATERIAL, 0.005 * rows_per_column)
 
 
 def _lagged(rows: NDArray[Any]) -> Any:
@@ -118,7 +123,7 @@ def diagnose(
 ) -> list[Warning]:
     """Check weighted, centred rows before shrinkage: their tails, their order, or both."""
     (values, vectors), notes = spectrum, list[Warning]()
-    if count < _FEWEST_ROWS or values.size == 0:
+    if count < FEWEST_ROWS or values.size == 0:
         return notes
     total, lengths = float(values.sum()), squared_lengths(rows)
     squares = (values / total) ** 2
@@ -132,7 +137,7 @@ def diagnose(
         if excess > _MATERIAL:
             notes.append(heavy_tails(excess, "Use robust_covariance or RobustShrinkage"))
     rho = lag_one(rows, total, seen, centred) if checks[1] else 0.0
-    if 2 * rho**2 > (1 - rho**2) * max(_MATERIAL, 0.005 * count / rows.shape[1]):
+    if is_material(rho, count / rows.shape[1]):
         remedy = "Pass autocorrelation='estimate', or difference the data if they are levels"
         notes.append(correlated(rho, remedy))
     return notes

@@ -6,11 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input import checks, data
+from .._input import checks, data, frames
 from .._input.checks import Floats, ModelWarning, Real, Whole
 from .robust.fit import negligible_variance, robust_fit
-from .robust.gaps import patterns
-from .robust.table import checked_values
+from .robust.gaps import batches
 from .shrinkage import Options, shrink
 from .stacks import require_room
 
@@ -20,35 +19,63 @@ from sklearn.covariance import EmpiricalCovariance  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
 _ADDED_IN_2 = {"halflife": None, "autocorrelation": None, "loss": "frobenius"}
+# scikit-learn's scalers give a constant feature the scale 1, and so does `shrinkage="auto"`.
+_UNIT_VARIANCE = 1.0
 
 
-def _with_nan(X: Any) -> Any:
-    """Put NaN for the masked entries of an array, or the missing ones of a frame."""
-    if not (np.ma.isMaskedArray(X) or data.is_frame(X)):
-        return X
-    rows = checks.numeric("X", X, allow_complex=True, allow_missing=True)
-    return data.labelled(rows, X, square=False)
+def checked_rows(estimator: Any, X: Any, *, reset: bool, allow_missing: bool = False) -> Any:
+    """Record or check the features of X, refuse it in scikit-learn's words, and return its values.
 
-
-def checked_rows(estimator: Any, X: Any, *, allow_missing: bool = False) -> Any:
-    """Record the features of X, refuse it in scikit-learn's words, and return it for a fit."""
-    estimator._validate_params()
+    scikit-learn keeps only labels that are strings, so the others are kept and compared here.
+    """
     checks.refuse_sparse("X", X)
-    if allow_missing:
-        X = _with_nan(X)
-    elif np.ma.isMaskedArray(X):
-        X = checks.numeric("X", X, allow_complex=True)
+    X = frames.features(X)
+    labels = data.column_names(X)
+    if np.ma.isMaskedArray(X) or (allow_missing and data.is_frame(X)):
+        values = checks.numeric("X", X, allow_complex=True, allow_missing=allow_missing)
+        X = data.labelled(values, X, square=False)
     rows = validate_data(
-        estimator, X, dtype=[np.float64, np.float32, np.float16], ensure_all_finite=False
+        estimator,
+        X,
+        reset=reset,
+        dtype=[np.float64, np.float32, np.float16],
+        ensure_all_finite=False if reset else "allow-nan" if allow_missing else True,
     )
+    check_labels(estimator, labels, reset=reset)
+    return rows
+
+
+def check_labels(estimator: Any, labels: list[Any] | None, *, reset: bool) -> None:
+    """Record the labels of the columns at a fit, or refuse others afterwards."""
+    if reset:
+        estimator._column_labels = labels
+        return
+    fitted = estimator._column_labels
+    if labels is None or fitted is None:
+        return
+    for place, (given, wanted) in enumerate(zip(labels, fitted, strict=False)):
+        if given != wanted and repr(given) != repr(wanted):  # NaN is a label too
+            raise ValueError(
+                f"the columns of X are not those of the fit: column {place} is {given!r}, and was "
+                f"{wanted!r}. Select them in the fitted order, or pass an array"
+            )
+
+
+def rows_to_fit(estimator: Any, X: Any, *, allow_missing: bool = False) -> Any:
+    """Check X for a fit. A frame stays one, with its dates and the precision of each column."""
+    estimator._validate_params()
+    rows = checked_rows(estimator, X, reset=True, allow_missing=allow_missing)
     require_room(rows.shape[1], 1 + bool(getattr(estimator, "store_precision", False)))
-    return X if data.is_frame(X) and {dtype.kind for dtype in X.dtypes} == {"f"} else rows
+    if data.is_frame(X) and {dtype.kind for dtype in X.dtypes} != {"f"}:
+        return data.labelled(rows, X, square=False)
+    return rows if data.column_names(X) is None else X
 
 
 class _Stored(EmpiricalCovariance):
     """An estimator whose pickles carry the version of its own format."""
 
     _version: ClassVar[int]
+    _column_labels: list[Any] | None = None
     _added: ClassVar[dict[str, Any]] = {}  # what earlier formats lack
 
     def __getstate__(self) -> dict[str, Any]:
@@ -100,7 +127,8 @@ class NonlinearShrinkage(_Stored):
     ((100, 100), True)
     """
 
-    _version, _added = 2, _ADDED_IN_2
+    _version = 3
+    _added: ClassVar[dict[str, Any]] = _ADDED_IN_2
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         **EmpiricalCovariance._parameter_constraints,
         **dict.fromkeys(["ddof", *_ADDED_IN_2], "no_validation"),
@@ -117,8 +145,10 @@ class NonlinearShrinkage(_Stored):
         loss: str = "frobenius",
     ) -> None:
         super().__init__(store_precision=store_precision, assume_centered=assume_centered)
-        self.ddof, self.halflife = ddof, halflife
-        self.autocorrelation, self.loss = autocorrelation, loss
+        self.ddof = ddof
+        self.halflife = halflife
+        self.autocorrelation = autocorrelation
+        self.loss = loss
 
     def fit(
         self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
@@ -131,7 +161,7 @@ class NonlinearShrinkage(_Stored):
         options = Options(
             self.assume_centered, self.ddof, self.halflife, self.autocorrelation, self.loss
         )
-        result = shrink(checked_rows(self, X), sample_weight, options)
+        result = shrink(rows_to_fit(self, X), sample_weight, options)
         checks.warn(result.notes)
         self.location_, self.covariance_ = result.location, result.covariance()
         self.precision_ = result.precision() if self.store_precision else None
@@ -153,7 +183,7 @@ class NonlinearShrinkage(_Stored):
 
     def _distances(self, X: ArrayLike, name: str, result: str) -> Floats:
         precision = self.get_precision()
-        rows = validate_data(self, X, dtype=np.float64, reset=False) - self.location_
+        rows = checked_rows(self, X, reset=False) - self.location_
         whitened = rows @ precision
         if not self.shrunk_eigenvalues_.all():
             outside = rows - whitened @ self.covariance_
@@ -192,8 +222,8 @@ class RobustShrinkage(_Stored):
         Whether the mean is known to be zero.
     store_precision : bool
         Whether to keep `precision_`.
-    halflife, loss
-        As for `shrink_covariance`.
+    halflife, size, autocorrelation, loss
+        As for `robust_covariance`.
 
     Attributes
     ----------
@@ -201,7 +231,7 @@ class RobustShrinkage(_Stored):
         Positive definite.
     precision_ : ndarray of shape (p, p), or None
     location_ : ndarray of shape (p,)
-        The mean, with outlying rows weighted down.
+        The mean. Outlying rows are weighted down, as far as that is within its noise.
     row_weights_ : ndarray of shape (n,)
         About 1 for a typical row, small for an outlying one, and 0 for one that was not used. They
         multiply the weights that were given.
@@ -212,18 +242,25 @@ class RobustShrinkage(_Stored):
     feature_names_in_ : ndarray of shape (p,)
         If X had column names.
 
+    Notes
+    -----
+    Discriminant analysis fits each class apart, and a feature may be constant in one. So unless X
+    looks like returns, a stale column is lent a variance of at most 1, as in scikit-learn's own
+    shrinkage. That is the one difference from `robust_covariance`.
+
     Examples
     --------
     >>> X = np.random.default_rng(0).standard_normal((60, 20))
     >>> X[7] *= 30
-    >>> sf.RobustShrinkage().fit(X).row_weights_.argmin()
+    >>> sf.RobustShrinkage(size="typical").fit(X).row_weights_.argmin()
     7
     """
 
-    _version = 1
+    _version = 2
+    _added: ClassVar[dict[str, Any]] = {"size": "sample", "autocorrelation": "auto"}
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         **EmpiricalCovariance._parameter_constraints,
-        **dict.fromkeys(["halflife", "loss"], "no_validation"),
+        **dict.fromkeys(["halflife", "size", "autocorrelation", "loss"], "no_validation"),
     }
 
     def __init__(
@@ -232,10 +269,15 @@ class RobustShrinkage(_Stored):
         assume_centered: bool = False,
         store_precision: bool = True,
         halflife: Real | None = None,
+        size: str = "sample",
+        autocorrelation: ArrayLike | str | None = "auto",
         loss: str = "frobenius",
     ) -> None:
         super().__init__(store_precision=store_precision, assume_centered=assume_centered)
-        self.halflife, self.loss = halflife, loss
+        self.halflife = halflife
+        self.size = size
+        self.autocorrelation = autocorrelation
+        self.loss = loss
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -249,12 +291,20 @@ class RobustShrinkage(_Stored):
 
         `sample_weight` is importance, not a count, as in `NonlinearShrinkage`.
         """
-        rows = checked_rows(self, X, allow_missing=True)
-        if len(rows) == 1 and not np.isnan(single := checked_values(rows)[0]).any():
+        rows = rows_to_fit(self, X, allow_missing=True)
+        if len(rows) == 1 and not np.isnan(single := data.matrix_with_gaps(rows)[0]).any():
             self._fit_one(single)
         else:
-            centred = not self.assume_centered
-            found = robust_fit(rows, sample_weight, centred, self.halflife, self.loss)
+            found = robust_fit(
+                rows,
+                sample_weight,
+                centred=not self.assume_centered,
+                halflife=self.halflife,
+                loss=self.loss,
+                size=self.size,
+                autocorrelation=self.autocorrelation,
+                most_lent=_UNIT_VARIANCE,
+            )
             checks.warn(found.notes)
             self.location_, self.covariance_ = found.location, found.covariance
             self.row_weights_ = found.row_weights
@@ -283,16 +333,23 @@ class RobustShrinkage(_Stored):
         return (inverse + inverse.T) / 2 / unit
 
     def _marginals(self, X: ArrayLike) -> tuple[Floats, Floats]:
-        """Return each row's squared distance, and log det(2 pi covariance), over its values."""
+        """Return each row's squared distance, and log det(2 pi covariance), over its values.
+
+        Both are NaN for a row that has none.
+        """
         check_is_fitted(self)
-        given = validate_data(self, _with_nan(X), reset=False, ensure_all_finite="allow-nan")
+        given = data.matrix_with_gaps(checked_rows(self, X, reset=False, allow_missing=True))
         deviations = np.sqrt(self.covariance_.diagonal())
         rows, seen = (given - self.location_) / deviations, ~np.isnan(given)
         correlation = self.covariance_ / np.outer(deviations, deviations)
-        distances, logs = np.zeros((2, len(rows)))
-        whole = np.flatnonzero(seen.all(axis=1)), np.empty(0, np.intp)
-        for members, lacking in [whole, *patterns(seen)]:
-            kept = np.delete(np.arange(deviations.size), lacking)
+        distances, logs = np.full((2, len(rows)), np.nan)
+        patterns = [(np.flatnonzero(seen.all(axis=1)), np.empty(0, np.intp))]
+        for batch in batches(seen):
+            patterns += zip(batch.rows, batch.missing, strict=True)
+        for members, missing in patterns:
+            kept = np.delete(np.arange(deviations.size), missing)
+            if kept.size == 0:
+                continue
             root = np.linalg.cholesky(correlation[np.ix_(kept, kept)])
             white = np.linalg.solve(root, rows[np.ix_(members, kept)].T)
             distances[members] = (white**2).sum(axis=0)
@@ -300,9 +357,15 @@ class RobustShrinkage(_Stored):
         return distances, logs
 
     def mahalanobis(self, X: ArrayLike) -> Floats:
-        """Return each sample's squared Mahalanobis distance, over the values that it has."""
+        """Return each sample's squared Mahalanobis distance over its values, or NaN for none."""
         return self._marginals(X)[0]
 
     def score(self, X_test: ArrayLike, y: object = None) -> float:
-        """Return the mean Gaussian log-likelihood of the values that each sample has."""
-        return float(-0.5 * np.add(*self._marginals(X_test)).mean())
+        """Return the mean Gaussian log-likelihood of the values that each sample has.
+
+        A row with no value is no sample, and is left out.
+        """
+        terms = np.add(*self._marginals(X_test))
+        if np.isnan(terms).all():
+            raise ValueError("X_test has no value to score: every entry is missing")
+        return float(-0.5 * np.nanmean(terms))

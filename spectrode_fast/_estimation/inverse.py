@@ -12,7 +12,7 @@ from .._limit import driver
 from .._limit.esd import ESD
 from .._limit.psd import PSD, as_psd, as_rows
 from .._limit.solve import checked_solve
-from . import fitting
+from . import fitting, twins
 from .fitting import Fitted, Report
 from .losses import LOSSES
 from .rows import quantiles, row_atoms
@@ -67,6 +67,10 @@ def fit_spectrum(
     if rank == 0:
         return Fitted(population, shrunk, True, 0)
     size, n = (p, rank) if rank >= n else (rank, n if rows is None else round(n))
+    if size > rank:
+        lifted = twins.lift_stragglers(positive, p, rows)
+        largest *= positive.sum() / lifted.sum()  # which keeps the trace
+        positive = lifted
     found = fitting.fit(positive, size, n, row_atoms(rows, n, size), loss, max_iter, report)
     population[-size:], shrunk[-size:] = found.population * largest, found.shrunk * largest
     if not found.converged:

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._input import checks, data
+from .._input import checks, data, frames
 from .._input.checks import Floats, ModelWarning, Real, Whole
-from .._input.weights import row_correlations, row_weights
+from .._input.weights import row_correlations, timeline
+from . import twins
 from .decompose import compose, decompose
 from .diagnosis import diagnose
 from .fitting import Fitted, Report
@@ -123,7 +124,9 @@ def shrink(X: Any, sample_weight: Any, options: Options, report: Report = None) 
     loss = checks.choice("loss", options.loss, LOSSES)
     rows, eps = data.data_matrix(X, allow_complex=True), data.column_precision(X)
     notes = symmetry_notes(rows)
-    weights, shares = row_weights(len(rows), sample_weight, options.halflife), None
+    order, weights = timeline(X, len(rows), sample_weight, options.halflife)
+    rows = rows if order is None else rows[order]
+    shares = None
     if weights is not None:
         rows, kept = rows if weights.all() else rows[weights > 0], weights[weights > 0]
         shares = kept / kept.sum() if kept.min() < 1 else None
@@ -152,8 +155,22 @@ def shrink(X: Any, sample_weight: Any, options: Options, report: Report = None) 
         wanted = sample_weight is None or shares is None, options.autocorrelation is None
         notes += diagnose(weighted, (values, vectors), shares, worth, n < count, wanted)
     sample = np.concatenate([np.zeros(max(rows.shape[1], 1) - values.size), values / divisor])
-    n = _sample_size(rows, n, values.size, options, notes)
-    fit = fit_spectrum(sample, n, law, loss, notes, report)
+    groups = None
+    if exact and options.autocorrelation is None:
+        groups = twins.find(rows, values)
+    if groups is None:
+        n = _sample_size(rows, n, values.size, options, notes)
+        fit = fit_spectrum(sample, n, law, loss, notes, report)
+    else:
+        # A group of twins is one row with the weight of all, and the differences within it
+        # account for the least eigenvalues.
+        group_weights = np.bincount(groups, shares).astype(np.float64)
+        n -= count - group_weights.size
+        law = row_eigenvalues(group_weights, None, not options.assume_centered)
+        resolved = np.where(np.arange(sample.size) < sample.size - n, 0.0, sample)
+        resolved *= sample.sum() / resolved.sum()
+        n = _sample_size(rows, n, min(values.size, n), options, notes)
+        fit = fit_spectrum(resolved, n, law, loss, notes, report)
     return Shrinkage(location, varying, sample, vectors, fit, n, law, notes)
 
 
@@ -178,15 +195,16 @@ def shrink_covariance(
     Parameters
     ----------
     X : array_like of shape (..., n, p)
-        Rows are samples, oldest first. Complex data follow `numpy.cov`. Each matrix of a stack is
-        estimated apart, on threads.
+        Rows are samples, oldest first unless a frame's dates say otherwise. Complex data follow
+        `numpy.cov`. Each matrix of a stack is estimated apart, on threads.
     assume_centered : bool
         Whether the mean is known to be zero. Otherwise it is estimated and removed.
     ddof : int, optional
         The degrees of freedom lost: k for the residuals of a regression on k variables. By default
         1, or 0 with `assume_centered`.
     sample_weight : array_like of shape (n,) or (..., n), optional
-        The importance of each row, as `aweights` in `numpy.cov`. It is not a count.
+        The importance of each row, as `aweights` in `numpy.cov`. It is not a count. A Series is
+        matched to a frame by its index.
     halflife : float, optional
         Multiplies the weights by ``0.5 ** (age / halflife)``, with the age counted in rows.
     autocorrelation : float, array_like or "estimate", optional
@@ -223,7 +241,7 @@ def shrink_covariance(
         result = shrink(rows, weights, options, report)
         return result.covariance(), result.notes
 
-    stack = checks.numeric("X", X, allow_complex=True)
+    stack = checks.numeric("X", frames.features(X), allow_complex=True)
     result, notes = each_matrix(estimate, X, stack, sample_weight, workers, progress)
     checks.warn(notes)
     return result

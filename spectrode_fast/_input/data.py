@@ -1,13 +1,14 @@
 """Data matrices: n samples by p features."""
 
-import sys
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import checks
+from . import checks, frames
 from .checks import Floats
+from .frames import column_names as column_names
+from .frames import labelled as labelled
 
 _NAN_HINT = "; robust_covariance takes missing values"
 _DOUBLE_EPS = 2.0**-52
@@ -21,7 +22,26 @@ def in_doubles(matrix: NDArray[Any]) -> NDArray[Any]:
 
 def data_matrix(X: Any, *, allow_complex: bool = False) -> NDArray[Any]:
     """Return a checked matrix in double precision, which may be the caller's own."""
+    X = frames.features(X)
     return in_doubles(checks.finite_matrix("X", X, allow_complex=allow_complex, if_nan=_NAN_HINT))
+
+
+def matrix_with_gaps(X: Any) -> Floats:
+    """Return a checked real matrix in which NaN marks a gap. It may be the caller's own."""
+    given = checks.numeric("X", frames.features(X), allow_missing=True)
+    if given.ndim != 2 or given.size == 0:
+        raise ValueError(f"X must be a non-empty 2-D array, got shape {given.shape}")
+    finite = np.isfinite(given)
+    if finite.all():
+        return in_doubles(given)
+    if (infinite := np.isinf(given)).any():
+        row, column = np.argwhere(infinite)[0]
+        raise ValueError(
+            f"X must be finite, or NaN for a missing value, got {given[row, column]} at row "
+            f"{row}, column {column}"
+        )
+    # R's NA is a signalling NaN, on which arithmetic warns. This puts a quiet one in its place.
+    return in_doubles(np.where(finite, given, np.nan))
 
 
 def _epsilon(dtype: Any) -> float:
@@ -36,25 +56,12 @@ def column_precision(X: Any) -> Floats | float:
         dtypes = list(X.dtypes)
         known = {dtype: _epsilon(dtype) for dtype in set(dtypes)}
         return np.array([known[dtype] for dtype in dtypes])
-    return _epsilon(np.asarray(X).dtype)
+    return _epsilon(np.asarray(frames.features(X)).dtype)
 
 
 def is_frame(X: Any) -> bool:
-    """Say whether X is a pandas DataFrame. If pandas was never imported, it is not."""
-    return isinstance(X, getattr(sys.modules.get("pandas"), "DataFrame", ()))
-
-
-def labelled(matrix: NDArray[Any], like: Any, *, square: bool) -> Any:
-    """Give a result the labels of a DataFrame: its columns both ways, if `square`."""
-    if not is_frame(like):
-        return matrix
-    index = like.columns if square else like.index
-    return sys.modules["pandas"].DataFrame(matrix, index.copy(), like.columns.copy(), copy=False)
-
-
-def column_names(X: Any) -> list[Any] | None:
-    """Return the labels of a frame's columns."""
-    return list(X.columns) if hasattr(type(X), "columns") else None
+    """Say whether X is a pandas DataFrame."""
+    return frames.is_pandas(X)
 
 
 def name_columns(marked: NDArray[np.bool_], names: list[Any] | None) -> str:

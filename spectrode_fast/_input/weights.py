@@ -1,18 +1,54 @@
 """The weights of the rows, and the correlation between them."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from . import checks
+from . import checks, frames
 from .checks import Floats
 
 NEGLIGIBLE = 1e-16  # beside the largest weight; such a row changes no digit of the covariance
 
 
-def row_weights(count: int, sample_weight: Any, halflife: Any) -> Floats | None:
-    """Return checked weights, of which the largest is 1 and the negligible are 0, or None."""
+class Timeline(NamedTuple):
+    """The order of the rows in time, and their weights in that order."""
+
+    order: NDArray[np.intp] | None  # the rows from the oldest, unless they already stand so
+    weights: Floats | None
+
+
+def timeline(X: Any, n_samples: int, sample_weight: Any, halflife: Any) -> Timeline:
+    """Read the order of the rows from a frame's dates, and check their weights.
+
+    Rows of one date share the mean of their ages, so that their own order does not matter.
+    """
+    ranks = frames.time_ranks(X)
+    order = ages = None
+    if ranks is not None and ranks.min() < 0:
+        if halflife is not None:
+            raise ValueError(
+                f"row {ranks.argmin()} of X has no date, so halflife cannot weight it: drop the "
+                "row, or pass an array whose rows are oldest first"
+            )
+    elif ranks is not None:
+        per_date = np.bincount(ranks)
+        ages = (n_samples - per_date.cumsum() + (per_date - 1) / 2)[ranks]
+        if (ranks[1:] < ranks[:-1]).any():
+            order = ranks.argsort(kind="stable")
+    sample_weight = frames.aligned("sample_weight", sample_weight, X)
+    weights = row_weights(n_samples, sample_weight, halflife, ages)
+    return Timeline(order, weights if weights is None or order is None else weights[order])
+
+
+def row_weights(
+    count: int, sample_weight: Any, halflife: Any, ages: Floats | None = None
+) -> Floats | None:
+    """Return checked weights, of which the largest is 1 and the negligible are 0, or None.
+
+    Without `ages`, the last row is the newest.
+    """
     if sample_weight is None and halflife is None:
         return None
     logs = np.zeros(count)
@@ -30,7 +66,7 @@ def row_weights(count: int, sample_weight: Any, halflife: Any) -> Floats | None:
         halflife = checks.real_number("halflife", halflife)
         if not halflife > 0:
             raise ValueError(f"halflife must be a positive number of rows, got {halflife}")
-        logs -= np.arange(count - 1, -1, -1) / max(halflife, 1e-6)
+        logs -= (np.arange(count)[::-1] if ages is None else ages) / max(halflife, 1e-6)
     weights = np.exp2(logs - logs.max())
     weights[weights < NEGLIGIBLE] = 0.0
     if halflife is not None and count > 1:

@@ -1,33 +1,31 @@
-"""The rounds of the robust fit: weigh the rows, scale the columns, fill the gaps, and shrink."""
+"""`robust_covariance`: check the data, fit the columns that vary, and complete the matrix.
 
+docs/estimation.md gives the whole estimator as equations.
+"""
+
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from ..._input import checks, data
+from ..._input import checks, data, frames
 from ..._input.checks import AccuracyWarning, Floats, ModelWarning, Real, Whole
+from ..._input.weights import row_correlations, timeline
 from ..._kernels.basics import EPS
-from ..decompose import compose, decompose
+from .. import twins
 from ..fitting import Fitted, Report
-from ..inverse import fit_spectrum, rows_were_dependent
 from ..losses import LOSSES
-from ..rows import row_eigenvalues
 from ..shrinkage import symmetry_notes
 from ..stacks import each_matrix
-from . import columns, gaps, outliers
-from .table import Table, make_table
+from . import columns, outliers, serial, stale, varying
+from .observations import Mask, Observations, merge_rows, observe
 
-_ROUNDS = 8  # with gaps; more would fit the noise of the columns that have few values
-_MOST_ROUNDS = 30
-_SETTLED = 0.1  # the root mean square change in the logarithms of the weights
-_SINKING = 1e-3
-_SINGLE = 2.0**-23  # columns that cancel to this are dependent, whatever their type says
-_LEAST = 1e-12  # eigenvalue, beside the largest: the estimate must stay definite when rounded
+SIZES = "sample", "typical"
 
 
 class RobustFit(NamedTuple):
-    """The estimate, and how it came about. The eigenvalues are those of the scaled columns."""
+    """The estimate, and how it came about. The eigenvalues are those of the scaled long columns."""
 
     location: Floats
     covariance: Floats
@@ -37,121 +35,8 @@ class RobustFit(NamedTuple):
     sample: Floats
     fit: Fitted
     n: float
-    rows: Floats | None  # the eigenvalues of the rows, if they differ
+    rows: Floats | None  # the row spectrum, if its eigenvalues differ
     notes: list[Warning]
-
-
-class _Shrunk(NamedTuple):
-    matrix: Floats
-    sample: Floats
-    fit: Fitted
-    n: int
-    notes: list[Warning]
-
-
-def _shrink(table: Table, rows: Floats, law: Floats | None, loss: str, report: Report) -> _Shrunk:
-    """Shrink ``rows.T @ rows``, and give a variance to the directions that have none."""
-    (count, p), notes = rows.shape, list[Warning]()
-    n = count - table.centred
-    offsets = np.zeros(p)
-    values, vectors = decompose(rows, n, True, _SINGLE, offsets, law is not None)
-    rank = values.size
-    n = rank if rank > n or rows_were_dependent(p, n, rank) else n
-    sample = np.concatenate([np.zeros(p - rank), values])
-    fit = fit_spectrum(sample, n, law, loss, notes, report)
-    shrunk = np.where(fit.shrunk > 0, fit.shrunk, min(fit.shrunk[-rank], sample.mean() / n))
-    shrunk = np.maximum(shrunk, _LEAST * shrunk.max())
-    matrix = compose(vectors, shrunk[p - rank :], shrunk[0] * (rank < p), np.ones(p, bool))
-    return _Shrunk(matrix, sample, fit._replace(shrunk=shrunk), n, notes)
-
-
-class _Rounds:
-    """A fit in progress, to the table's own rows and columns and in its units."""
-
-    def __init__(self, table: Table, report: Report) -> None:
-        shares, (count, p) = table.shares, table.values.shape
-        self.table, self.report, self.worth = table, report, 1 / float(shares @ shares)
-        if not self.worth - table.centred > 1e-9:
-            raise ValueError("the weights of the rows leave no degrees of freedom")
-        self.law = None
-        if shares.min() < shares.max():
-            self.law = row_eigenvalues(shares, None, table.centred)
-        self.groups = [] if table.seen is None else gaps.patterns(table.seen)
-        self.plain = columns.measure(table, np.ones(count))
-        self.stale = columns.staleness(table, self.plain)
-        self.weights, self.unexplained = outliers.first_weights(table), np.ones(p)
-        # Where most rows coincide, the others' weights would sink without end.
-        self.least = _SINKING * self.weights
-        self.covariance: Floats | None = None
-        self.hidden: Floats | None = None
-
-    def _tell(self) -> None:
-        if self.report:
-            self.report(0)
-
-    def scale_and_fill(self) -> None:
-        """Make the centred, scaled rows for the present weights."""
-        table, measured = self.table, columns.measure(self.table, self.weights)
-        size = columns.overall_size(self.plain, measured, self.stale)
-        squares = columns.scales(table, measured, self.unexplained)
-        scale = np.sqrt(np.maximum(squares, self.stale.floor / size))
-        if self.covariance is None:
-            self.mean = measured.mean
-        self.rows, self.unit = columns.deviations(table, self.mean) / scale, scale * size**0.5
-        both = table.shares * self.weights
-        self.parts = both * (self.worth / (self.worth - table.centred))
-        if self.groups:
-            precision = np.eye(scale.size)
-            if self.covariance is not None:
-                precision = np.linalg.inv(self.covariance / self.unit / self.unit[:, None])
-            self.hidden = gaps.fill(self.rows, self.groups, precision, table.shares, self._tell)
-            if table.centred:
-                self.rows, shift = data.centred(self.rows, both / both.sum())
-                self.mean = self.mean + shift * scale
-
-    def shrink(self, loss: str) -> tuple[Floats, _Shrunk]:
-        """Return the estimate from those rows, and its spectrum."""
-        # A filled gap carries no noise, so a column has only the noise of the values that it shows.
-        shown = np.sqrt(self.table.column_sums(self.table.shares))
-        rows = self.rows * np.sqrt(self.parts)[:, None] / shown
-        shrunk = _shrink(self.table, rows, self.law, loss, self.report)
-        matrix = shrunk.matrix
-        if self.hidden is not None:
-            matrix = matrix * np.outer(shown, shown) + self.hidden
-        matrix *= np.outer(self.unit, self.unit)
-        lacking = np.maximum(self.stale.own, self.stale.floor - matrix.diagonal())
-        matrix.flat[:: len(matrix) + 1] += lacking
-        self.covariance = matrix
-        return matrix, shrunk
-
-    def reweigh(self, pace: float) -> float:
-        """Move the rows' weights this share of the way to new ones. Return the change."""
-        lengths, self.unexplained = outliers.against_the_rest(
-            self.rows, self.parts, self.hidden, self.worth
-        )
-        before, wanted = self.weights, outliers.weigh(self.table, lengths)
-        self.weights = before * (np.maximum(wanted, self.least) / before) ** pace
-        self._tell()
-        return float(np.sqrt(self.table.shares @ np.log(self.weights / before) ** 2))
-
-
-def _fit_varying(table: Table, loss: str, report: Report) -> RobustFit:
-    rounds = _Rounds(table, report)
-    rounds.scale_and_fill()
-    for step in range(2, _MOST_ROUNDS + 1):
-        if rounds.groups:
-            rounds.shrink("frobenius")
-        # Sparse columns can set the weights swinging, which shorter steps damp.
-        settled = rounds.reweigh(1.0 if step <= _ROUNDS else 4 / step) < _SETTLED
-        rounds.scale_and_fill()
-        if settled and step >= (_ROUNDS if rounds.groups else 3):
-            break
-    covariance, (_, sample, fit, n, notes) = rounds.shrink(loss)
-    if not settled:
-        notes.append(AccuracyWarning(f"the rows' weights had not settled after {step} rounds"))
-    return RobustFit(
-        rounds.mean, covariance, rounds.weights, not notes, step, sample, fit, n, rounds.law, notes
-    )
 
 
 def negligible_variance(location: Floats) -> float:
@@ -159,40 +44,178 @@ def negligible_variance(location: Floats) -> float:
     return float(np.clip(EPS * (abs(location).max() or 1.0), 1e-140, 1e140) ** 2)
 
 
-def robust_fit(
-    X: Any, sample_weight: Any, centred: bool, halflife: Any, loss: str, report: Report = None
-) -> RobustFit:
-    """Check the data and fit them. A constant column gets the others' harmonic mean.
-
-    That gives it their average weight in a minimum-variance portfolio.
-    """
-    loss, table = (
-        checks.choice("loss", loss, LOSSES),
-        make_table(X, sample_weight, halflife, centred),
-    )
-    varying, location, weights = table.varying, table.origin.copy(), table.used.astype(np.float64)
-    if varying.any():
-        found = _fit_varying(table, loss, report)
-        covariance = found.covariance * np.outer(table.unit, table.unit)
-        location[varying] += found.location * table.unit
-        weights[table.used] = found.row_weights
-        typical = 1 / float(np.mean(1 / covariance.diagonal()))
-    else:
-        none, covariance, typical = np.zeros(0), np.empty((0, 0)), negligible_variance(location)
-        fit = Fitted(none, none, True, 0)
-        found = RobustFit(none, none, none, True, 1, none, fit, table.shares.size, None, [])
-    if not varying.all():
-        covariance, known = np.diag(np.full(varying.size, typical)), covariance
-        covariance[np.ix_(varying, varying)] = known
-        kind = "typical" if varying.any() else "negligible"
-        found.notes.append(
-            ModelWarning(
-                f"X is constant in {data.name_columns(~varying, data.column_names(X))}, which got "
-                f"the {kind} variance {typical:.3g}. Drop what is constant by its nature"
-            )
+def _used_rows(values: Floats, weights: Floats, names: list[Any] | None) -> Mask:
+    """Return the rows that have a weight and a value, or refuse a column with too few values."""
+    seen = ~np.isnan(values)
+    if weights.all() and seen.all():
+        return np.ones(len(values), bool)
+    used = (weights > 0) & seen.any(axis=1)
+    if (scarce := seen[used].sum(axis=0) < 2).any():
+        among = "" if weights.all() else ", among the rows that have weight"
+        raise ValueError(
+            f"X has under two values in {data.name_columns(scarce, names)}{among}, and a variance "
+            "needs two: leave such columns out"
         )
-    found.notes.extend(symmetry_notes(checks.numeric("X", X, allow_missing=True)))
-    return found._replace(location=location, covariance=covariance, row_weights=weights)
+    return used
+
+
+def _checked_autocorrelation(autocorrelation: Any, n_samples: int) -> Floats | str | None:
+    """Return the correlations at lags 1, 2, ..., the way to find them, or None for none."""
+    if not isinstance(autocorrelation, str):
+        return row_correlations(n_samples, autocorrelation)
+    if autocorrelation not in ("auto", "estimate"):
+        raise ValueError(
+            "autocorrelation must be a number, a sequence, 'auto' or 'estimate', got "
+            f"{autocorrelation!r}"
+        )
+    return autocorrelation
+
+
+def _merge_twins(table: Observations) -> tuple[Observations, NDArray[np.intp] | None]:
+    """Return the table with one row for each group of twins, and each old row's group."""
+    n_samples, n_features = table.values.shape
+    if not twins.could_matter(n_samples, n_features):
+        return table, None
+    groups = twins.find(table.values)
+    if groups is None:
+        return table, None
+    merged = merge_rows(table, groups)
+    # Twins may be all that a column has, or all that sets it apart from a constant.
+    seen = np.ones(merged.values.shape, bool) if merged.seen is None else merged.seen > 0
+    highest = np.where(seen, merged.values, -np.inf).max(axis=0)
+    lowest = np.where(seen, merged.values, np.inf).min(axis=0)
+    return (merged, groups) if (highest - lowest > 1e-6).all() else (table, None)
+
+
+def _fit_table(
+    table: Observations,
+    values: Floats,
+    autocorrelation: Floats | str | None,
+    settings: varying.Settings,
+    most_lent: float,
+) -> tuple[varying.Estimate, Floats]:
+    """Return a fit in the units of the data, and how much each column is doubted as stale."""
+    if not 1 / float(table.shares @ table.shares) - table.centred > 1e-9:
+        raise ValueError("the weights of the rows leave no degrees of freedom")
+    sample = columns.measure(table, np.ones(table.shares.size))
+    floor, own, doubt = stale.staleness(table, sample, most_lent)
+    is_auto = isinstance(autocorrelation, str) and autocorrelation == "auto"
+    groups = None
+    if is_auto or autocorrelation is None:
+        table, groups = _merge_twins(table)
+    first_weights = outliers.first_weights(table)
+    if isinstance(autocorrelation, str):
+        lags = serial.estimate_lags(table, first_weights, if_plain=is_auto)
+    else:
+        lags = autocorrelation
+    found = varying.fit(table, sample.variance, floor, first_weights, settings._replace(lags=lags))
+    if is_auto and lags is not None:
+        found.notes.extend(serial.level_notes(table, values, lags))
+
+    covariance = found.covariance
+    added = np.maximum(found.size_kept * own, found.size_kept * floor - covariance.diagonal())
+    covariance.flat[:: len(covariance) + 1] += added
+    covariance *= np.outer(table.unit, table.unit)
+    row_weights = found.row_weights if groups is None else found.row_weights[groups]
+    mean = table.origin + found.mean * table.unit
+    return found._replace(mean=mean, covariance=covariance, row_weights=row_weights), doubt
+
+
+def _constant_note(constant: Mask, variances: Floats, names: list[Any] | None) -> ModelWarning:
+    amounts = " to ".join(dict.fromkeys(f"{each:.3g}" for each in (min(variances), max(variances))))
+    kind = "negligible" if constant.all() else "assumed"
+    return ModelWarning(
+        f"X is constant in {data.name_columns(constant, names)}, which got the {kind} variance "
+        f"{amounts}. Drop what is constant by its nature"
+    )
+
+
+def robust_fit(
+    X: Any,
+    sample_weight: Any,
+    centred: bool,
+    halflife: Any,
+    loss: str,
+    report: Report = None,
+    *,
+    size: str = "sample",
+    autocorrelation: Any = "auto",
+    most_lent: float = math.inf,
+) -> RobustFit:
+    """Check one matrix of data and fit it.
+
+    `most_lent` caps the variance that a stale column is lent, in a table that is unlike returns.
+    """
+    settings = varying.Settings(
+        loss=checks.choice("loss", loss, LOSSES),
+        size=checks.choice("size", size, SIZES),
+        lags=None,
+        report=report,
+    )
+    values = data.matrix_with_gaps(X)
+    names = data.column_names(X)
+    n_samples, n_features = values.shape
+    data.degrees_of_freedom(n_samples, not centred, None)
+    autocorrelation = _checked_autocorrelation(autocorrelation, n_samples)
+    data_notes = symmetry_notes(values)
+    order, weights = timeline(X, n_samples, sample_weight, halflife)
+    if order is not None:
+        values = values[order]
+    if weights is None:
+        weights = np.ones(n_samples)
+    used = _used_rows(values, weights, names)
+    if not used.all():
+        values = values[used]
+    table, varies, location = observe(values, weights[used], centred=centred)
+    row_weights = np.zeros(n_samples)
+    places = used if order is None else order[used]
+
+    if not varies.any():
+        variances = np.full(n_features, negligible_variance(location))
+        row_weights[places] = 1.0
+        nothing = np.zeros(0)
+        return RobustFit(
+            location=location,
+            covariance=np.diag(variances),
+            row_weights=row_weights,
+            converged=True,
+            iterations=1,
+            sample=nothing,
+            fit=Fitted(nothing, nothing, converged=True, iterations=0),
+            n=len(values),
+            rows=None,
+            notes=[_constant_note(~varies, variances, names), *data_notes],
+        )
+
+    found, doubt = _fit_table(table, values, autocorrelation, settings, most_lent)
+    location[varies] = found.mean
+    row_weights[places] = found.row_weights
+    covariance = found.covariance
+    doubts = np.ones(n_features)
+    doubts[varies] = doubt
+    if not varies.all():
+        variances = stale.constant_variances(
+            table, covariance.diagonal(), location[~varies], most_lent
+        )
+        covariance = np.zeros((n_features, n_features))
+        covariance[np.ix_(varies, varies)] = found.covariance
+        covariance[~varies, ~varies] = variances
+        found.notes.append(_constant_note(~varies, variances, names))
+    if doubts.any() and not doubts.all():
+        loadings = doubts * stale.likeness_to_returns(table)
+        covariance = stale.follow_the_market(covariance, loadings, doubts == 0)
+    return RobustFit(
+        location=location,
+        covariance=covariance,
+        row_weights=row_weights,
+        converged=not any(isinstance(note, AccuracyWarning) for note in found.notes),
+        iterations=found.iterations,
+        sample=found.shrunk.sample,
+        fit=found.shrunk.fit,
+        n=found.shrunk.n,
+        rows=found.row_spectrum,
+        notes=found.notes + data_notes,
+    )
 
 
 def robust_covariance(
@@ -201,6 +224,8 @@ def robust_covariance(
     assume_centered: bool = False,
     sample_weight: ArrayLike | None = None,
     halflife: Real | None = None,
+    size: str = "sample",
+    autocorrelation: ArrayLike | str | None = "auto",
     loss: str = "frobenius",
     workers: Whole | None = None,
     progress: bool = False,
@@ -208,24 +233,37 @@ def robust_covariance(
     """Estimate a covariance matrix from data as they come. The result is positive definite.
 
     Outlying rows are weighted down, the columns are put on a common scale, gaps are filled by their
-    conditional means, and the eigenvalues are shrunk as by `shrink_covariance`. The overall size is
-    the sample's, so heavy tails do not understate risk.
+    conditional means, and the eigenvalues are shrunk as by `shrink_covariance`.
 
     Parameters
     ----------
     X : array_like of shape (..., n, p)
-        Real rows, oldest first. NaN marks a missing value.
+        Real rows, oldest first unless a frame's dates say otherwise. NaN marks a missing value.
+    size : {"sample", "typical"}
+        "sample" estimates the covariance of all the rows, so outliers raise it, and heavy tails do
+        not understate risk. "typical" estimates that of the rows that are not outliers. On Gaussian
+        rows the two agree.
+    autocorrelation : "auto", float, array_like or "estimate"
+        "auto" allows for autocorrelation when it is plain in the data, and otherwise changes
+        nothing. 0 turns that off. Other values are as for `shrink_covariance`.
     assume_centered, sample_weight, halflife, loss, workers, progress
         As for `shrink_covariance`.
 
     Returns
     -------
-    ndarray of shape (..., p, p), or a DataFrame if X is one
+    ndarray of shape (..., p, p), or a frame of the same library if X is one
 
     Warns
     -----
     ModelWarning
-        If a column is constant. It gets the harmonic mean of the other columns' variances.
+        If a column is constant, a few rows make up most of the variance, or X looks like prices.
+
+    Notes
+    -----
+    The rows' weights are those of Student's t, with each row measured against the others. Where
+    the result differs from the sample's moments by more than their noise, it moves to them, so it
+    is consistent for skewed and discrete columns too. A column with few values is regressed on the
+    others, under the prior that it is like them. The manual gives the equations.
 
     Examples
     --------
@@ -235,12 +273,22 @@ def robust_covariance(
     array([0, 2, 4])
     """
     checks.choice("loss", loss, LOSSES)
+    checks.choice("size", size, SIZES)
 
     def estimate(rows: Any, weights: Any, report: Report) -> tuple[Floats, list[Warning]]:
-        found = robust_fit(rows, weights, not assume_centered, halflife, loss, report)
+        found = robust_fit(
+            rows,
+            weights,
+            centred=not assume_centered,
+            halflife=halflife,
+            loss=loss,
+            report=report,
+            size=size,
+            autocorrelation=autocorrelation,
+        )
         return found.covariance, found.notes
 
-    stack = checks.numeric("X", X, allow_missing=True)
+    stack = checks.numeric("X", frames.features(X), allow_missing=True)
     result, notes = each_matrix(estimate, X, stack, sample_weight, workers, progress)
     checks.warn(notes)
     return data.labelled(result, X, square=True)

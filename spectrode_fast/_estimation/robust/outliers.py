@@ -7,29 +7,36 @@ import numpy as np
 
 from ..._input.checks import Floats
 from ..diagnosis import squared_lengths
-from .columns import middle
-from .table import Table, weighted_median
+from .observations import Observations, median, weighted_median
 
-_LEAST_FREEDOM = 4.0  # of Student's t
-_MOST_FREEDOM = 4.0  # times p, so that no row counts for more than five typical ones
+_LEAST_FREEDOM = 4.0  # of Student's t: the usual choice for robust fits
+_MOST_FREEDOM = 4.0  # times p
 _SHORTEST = 0.1  # of the median; a row at the mean, such as a holiday, must not take over
+# A row this many standard deviations too long is no longer wholly typical, and one more makes it an
+# outlier. One Gaussian row in 4,000 passes the first mark.
+_OUTLYING = 3.5
 
 
 def against_the_rest(
-    rows: Floats, weights: Floats, hidden: Floats | None, worth: float
+    rows: Floats, weights: Floats, hidden: Floats | None, n_effective: float
 ) -> tuple[Floats, Floats]:
     """Measure each row and each column against the others, under a ridge estimate.
 
     The covariance is ``rows.T * weights @ rows + hidden``. Return each row's squared Mahalanobis
-    length, and the share of each column's variance that the others leave unexplained.
+    length, and the share of each column's variance that the others leave unexplained. By the
+    Sherman-Morrison formula, a length d under all the rows is d / (1 - weight d) under the others.
     """
-    (n, p), scaled = rows.shape, rows * np.sqrt(weights)[:, None]
-    variances, wide = np.einsum("ij,ij->j", scaled, scaled), p > n and hidden is None
+    n_samples, n_features = rows.shape
+    scaled = rows * np.sqrt(weights)[:, None]
+    variances = np.einsum("ij,ij->j", scaled, scaled)
+    wide = n_features > n_samples and hidden is None
     gram = scaled @ scaled.T if wide else scaled.T @ scaled
     if hidden is not None:
-        gram, variances = gram + hidden, variances + hidden.diagonal()
+        gram += hidden
+        variances += hidden.diagonal()
     # Directions much weaker than this are not resolved by the rows.
-    ridge = 0.5 * (p / worth + (p / worth) ** 0.5) * middle(variances)
+    gamma = n_features / n_effective
+    ridge = 0.5 * (gamma + gamma**0.5) * median(variances)
     inverse = np.linalg.inv(gram + ridge * np.eye(len(gram)))
     if wide:
         lengths = np.einsum("ij,ij->i", inverse, gram) / (ridge * inverse.diagonal() * weights)
@@ -42,22 +49,53 @@ def against_the_rest(
     return lengths, (unexplained / variances).clip(1e-6, 1.0)
 
 
-def weigh(table: Table, lengths: Floats) -> Floats:
-    """Return the weights for squared lengths. That of a typical row is 1."""
-    p, live = table.unit.size, table.moved.any(axis=1) & (lengths > 0)
+def _relative_lengths(
+    table: Observations, lengths: Floats
+) -> tuple[Floats, Floats | int, Floats] | None:
+    """Return squared lengths for each value, over their median, unless no row moves at all.
+
+    Also return how many values each row has, and the shares of the rows that move.
+    """
+    live = table.moved.any(axis=1) & (lengths > 0)
     if not live.any():
+        return None
+    n_values = table.unit.size if table.seen is None else np.maximum(table.seen.sum(axis=1), 1)
+    shares = table.shares * live / table.shares[live].sum()
+    ratios = lengths / n_values
+    return ratios / weighted_median(ratios[live], shares[live]), n_values, shares
+
+
+def weigh(table: Observations, lengths: Floats) -> Floats:
+    """Return (k + nu) / (k r + nu) for a row of k values whose relative squared length is r."""
+    if (relative := _relative_lengths(table, lengths)) is None:
         return np.ones(lengths.size)
-    counts = p if table.seen is None else np.maximum(table.seen.sum(axis=1), 1)
-    ratios, shares = lengths / counts, table.shares * live / table.shares[live].sum()
-    ratios = np.maximum(ratios / weighted_median(ratios[live], shares[live]), _SHORTEST)
-    # The logarithm of a chi-squared with k degrees of freedom has a variance of about 2/k.
-    excess = shares @ (np.log(ratios) ** 2 - 2 / counts)
-    freedom = max(2 / max(excess, 2 / (_MOST_FREEDOM * p)), _LEAST_FREEDOM)
-    return (counts + freedom) / (counts * ratios + freedom)
+    ratios, n_values, shares = relative
+    ratios = np.maximum(ratios, _SHORTEST)
+    # Under Student's t, log r has a variance of about 2/k + 2/nu.
+    excess = shares @ (np.log(ratios) ** 2 - 2 / n_values)
+    freedom = max(2 / max(excess, 2 / (_MOST_FREEDOM * table.unit.size)), _LEAST_FREEDOM)
+    return (n_values + freedom) / (n_values * ratios + freedom)
 
 
-def first_weights(table: Table) -> Floats:
+def first_weights(table: Observations) -> Floats:
     """Return weights from plain lengths, in units that the outliers no longer set."""
     weights = weigh(table, squared_lengths(table.values))
     squares = table.values**2
     return weigh(table, squares @ (1 / ((table.shares * weights) @ squares)))
+
+
+def typicality(table: Observations, lengths: Floats) -> Floats:
+    """Return 1 for a row within the bulk of the squared lengths, and 0 for an outlier.
+
+    The cube root of a chi-squared over its k degrees of freedom is nearly normal, with the variance
+    2 / (9 k) and a mean of 1 less that (Wilson and Hilferty). The rows' own spread is taken if it
+    is wider.
+    """
+    if (relative := _relative_lengths(table, lengths)) is None:
+        return np.ones(lengths.size)
+    ratios, n_values, shares = relative
+    variance = 2 / (9 * n_values)
+    scores = (np.cbrt(ratios) - 1) * (1 - variance) / np.sqrt(variance)
+    spread = max(median(abs(scores[shares > 0])) / 0.6745, 1.0)  # the normal's median deviation
+    spread *= 1 + 4 * (shares @ shares)  # few rows give the median and the spread only roughly
+    return (_OUTLYING + 1 - scores / spread).clip(0.0, 1.0)

@@ -1,0 +1,89 @@
+"""Rows that follow their neighbours: recognise them, and allow for what they fail to sample."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._input.checks import Floats, ModelWarning
+from .. import diagnosis
+from ..rows import estimate_correlations
+from .observations import Observations, median
+
+_FOLDS = 5
+_MIXES = np.append(0.0, np.geomspace(1e-6, 1.0, 43))  # seven to a decade
+# For a random walk, n (1 - rho) is about 5, and under this in 99 cases of 100 (Dickey and Fuller).
+_UNIT_ROOT = 20.0
+
+
+def _standardised(table: Observations, row_weights: Floats) -> Floats:
+    """Return the rows with outliers weighted down, and with columns of mean 0 and length 1."""
+    rows = table.values
+    if table.centred:
+        rows = rows - row_weights @ rows / table.column_sums(row_weights)
+    rows = rows * np.sqrt(row_weights)[:, None]
+    if table.seen is not None:
+        rows *= table.seen
+    rows /= np.sqrt(np.maximum(np.einsum("ij,ij->j", rows, rows), 1e-300))
+    return rows
+
+
+def estimate_lags(table: Observations, row_weights: Floats, *, if_plain: bool) -> Floats | None:
+    """Return the rows' autocorrelations. With `if_plain`, only if they are beyond chance."""
+    rows = _standardised(table, row_weights)
+    n_samples, n_features = rows.shape
+    if if_plain:
+        rho = float(np.vdot(rows[1:], rows[:-1])) / n_features + table.centred / n_samples
+        if n_samples < diagnosis.FEWEST_ROWS or not diagnosis.is_material(rho, 0):
+            return None
+        # Among independent rows, rho has the variance tr(R^2) / (p^2 n).
+        gram = rows @ rows.T if n_samples < n_features else rows.T @ rows
+        own = diagnosis.squared_lengths(rows)
+        square = (np.vdot(gram, gram) - own @ own) / n_features**2
+        if abs(rho) < diagnosis.DECISIVE * math.sqrt(max(square, 0.0) / n_samples):
+            return None
+    return estimate_correlations(rows, table.centred)
+
+
+def level_notes(table: Observations, values: Floats, lags: Floats) -> list[Warning]:
+    """Return a warning if the columns are positive, and wander as prices do."""
+    if lags[0] < 0.5 or not np.nanmin(values) > 0:
+        return []
+    steps = np.diff(table.values, axis=0) ** 2
+    if table.seen is not None:
+        steps *= table.seen[1:] * table.seen[:-1]
+    # The mean square of a step is 2 (1 - rho) times the variance.
+    if median(steps.sum(axis=0) / (2 * (table.values**2).mean(axis=0))) > _UNIT_ROOT:
+        return []
+    message = (
+        "the rows of X are autocorrelated like prices or other levels, which have no fixed "
+        "covariance. Pass their returns or differences, or autocorrelation='estimate' to keep them"
+    )
+    return [ModelWarning(message)]
+
+
+def diagonal_share(rows: Floats, weights: Floats, shrink: Callable[[Floats], Floats]) -> float:
+    """Return the share of its diagonal to mix into an estimate, by cross-validation.
+
+    The slow directions of a short record are hardly sampled, so the estimate is too sure of them.
+    Each contiguous block is scored by its Gaussian likelihood under the other rows. `shrink` gives
+    the estimate from some rows, where those left out have the weight 0.
+    """
+    losses = np.zeros(_MIXES.size)
+    n_samples = len(rows)
+    for fold in range(_FOLDS):
+        # The middle of each row decides its block, so that reversing the time changes nothing.
+        held_out = (2 * np.arange(n_samples) + 1) * _FOLDS // (2 * n_samples) == fold
+        training = np.where(held_out, 0.0, weights)
+        if np.count_nonzero(training) < 3 or not held_out.any():
+            continue
+        mean = training @ rows / training.sum()
+        if not np.ptp(rows[~held_out], axis=0).any():
+            continue
+        estimate = shrink(training)
+        scale = np.sqrt(estimate.diagonal())
+        values, vectors = np.linalg.eigh(estimate / np.outer(scale, scale))
+        spread = weights[held_out] @ ((rows[held_out] - mean) / scale @ vectors) ** 2
+        mixed = np.outer(1 - _MIXES, np.maximum(values, 1e-14)) + _MIXES[:, None]
+        losses += weights[held_out].sum() * np.log(mixed).sum(axis=1) + (1 / mixed) @ spread
+    return float(_MIXES[losses.argmin()])

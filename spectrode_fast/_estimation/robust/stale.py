@@ -1,0 +1,106 @@
+"""Columns that mostly or always repeat one value, and so show too little of their variance.
+
+Such a column may be a stale price, whose risk is like the others', or a rare event in units of its
+own. What the other columns are like decides between the two.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._input.checks import Floats
+from .columns import Moments, pull
+from .observations import Mask, Observations, median
+
+_TIE_NOISE = 8.0  # in the log variance of a column that has moved once
+_FEW_MOVES = 3.0  # a column with these is lent half as much variance as one with none
+_LEVEL_SHARE = 0.1  # of its level, by which a constant is taken to vary at most
+_LIKE_SPREAD = 1.0  # the variance of the log variances of stocks, or of other columns in one unit
+
+
+class Staleness(NamedTuple):
+    """What is done for the stale columns, in the table's units. It is 0 for the others."""
+
+    floor: Floats  # the least variance
+    own: Floats  # the part of that which no other column shares
+    doubt: Floats  # from 0 to 1: how little the column's own moves are believed
+
+
+def _ramp(value: float, zero: float, one: float) -> float:
+    return min(max((value - zero) / (one - zero), 0.0), 1.0)
+
+
+def _centredness(table: Observations) -> float:
+    """Return 1 if the columns lie about 0, as returns do, and 0 if they lie well away."""
+    return _ramp(median(abs(table.origin) / table.unit), 1.0, 0.5)
+
+
+def likeness_to_returns(table: Observations) -> float:
+    """Return 1 if the columns lie about 0 and plainly rise and fall together, and 0 if not.
+
+    For independent columns, the square of the sum of a row's signs is on average their number,
+    within a relative error of sqrt(2/n).
+    """
+    signs = np.sign(table.values) * table.moved
+    signs -= table.shares @ signs
+    independent = float(table.shares @ (signs**2).sum(axis=1))
+    if independent == 0:
+        return 0.0
+    excess = table.shares @ signs.sum(axis=1) ** 2 / independent - 1
+    errors = excess / math.sqrt(2 * table.shares @ table.shares)
+    return _centredness(table) * _ramp(errors, 2.0, 4.0)
+
+
+def _capped(variance: Floats | float, cap: Floats | float, likeness: float) -> Floats:
+    """Cap a variance that is lent to a column, as far as the table is unlike returns."""
+    return variance * np.minimum(cap / np.asarray(variance), 1.0) ** (1 - likeness)
+
+
+def staleness(table: Observations, sample: Moments, most_lent: float) -> Staleness:
+    """Recognise stale columns by their ties. A small variance may only be a matter of units."""
+    share_moved = table.shares @ table.moved / table.column_sums(table.shares)
+    tied = (1 - 1e-9 - 2 * share_moved).clip(0.0) ** 2
+    if not tied.any():
+        return Staleness(tied, tied, tied)
+    moves = np.maximum(share_moved * table.n_effective(), 1)
+    noise = _TIE_NOISE * tied / moves**2
+    floor = sample.variance * np.exp(pull(table, sample.variance, sample.noise + noise).clip(0.0))
+    # With hardly any moves, a column may not look much safer than the safest that does move.
+    doubt = tied / (1 + (moves / _FEW_MOVES) ** 2)
+    active = (tied == 0) | (moves > _FEW_MOVES**2 - 0.5)
+    if active.any():
+        safest = (sample.variance * table.unit**2)[active].min()
+        likeness = likeness_to_returns(table)
+        lent = _capped(safest, most_lent, likeness) / table.unit**2 * doubt
+        # Many moves do show a variance, however far below the others' it is.
+        floor = np.maximum(floor, lent * np.exp(-((moves / _FEW_MOVES**3) ** 2)))
+    return Staleness((tied > 0) * floor, floor * noise / (1 + noise), doubt)
+
+
+def constant_variances(
+    table: Observations, variances: Floats, levels: Floats, most_lent: float
+) -> Floats:
+    """Return variances for constant columns at these levels, given those of the table's columns.
+
+    That is the others' harmonic mean, unless the table is unlike returns and there is a sign of
+    other units: a level that is not 0, or columns whose own units are mixed.
+    """
+    typical = 1 / float(np.mean(1 / variances))
+    lively = table.shares @ table.moved > table.column_sums(table.shares) / 2
+    spread = float(np.log(variances[lively]).var()) if lively.any() else 0.0
+    mixed = min(max(spread - _LIKE_SPREAD, 0.0), 10.0) * (1 - _centredness(table))
+    by_level = np.where(levels == 0, np.inf, (_LEVEL_SHARE * abs(levels)).clip(1e-140, 1e140) ** 2)
+    cap = np.minimum(by_level, min(typical * math.exp(-mixed), most_lent))
+    return _capped(typical, cap, likeness_to_returns(table))
+
+
+def follow_the_market(covariance: Floats, loadings: Floats, market: Mask) -> Floats:
+    """Add to each column its loading times the mean of the `market` columns.
+
+    A column with a loading of 1, whose own part is independent, is a portfolio of the others plus
+    noise. A minimum-variance portfolio holds none of it.
+    """
+    with_market = covariance[:, market].mean(axis=1)
+    cross = np.outer(loadings, with_market + loadings * with_market[market].mean() / 2)
+    return covariance + (cross + cross.T)

@@ -1,0 +1,251 @@
+"""Estimate the mean and covariance of columns that vary: the long ones, and then the short."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._input.checks import AccuracyWarning, Floats, ModelWarning
+from ..fitting import Report
+from ..rows import row_eigenvalues
+from . import columns, consistency, gaps, outliers, serial, short
+from .observations import Mask, Observations, median, observe
+from .rounds import Rounds, Shrunk, shrink_rows
+
+_LONG = 0.5  # of the fullest column's share of the rows; a column with less is short
+# Correlations among the residuals of short columns are believed by half at this many values.
+_HALF_BELIEVED = 20.0
+
+
+class Settings(NamedTuple):
+    """The checked options of a fit."""
+
+    loss: str
+    size: str
+    lags: Floats | None  # the rows' autocorrelations
+    report: Report
+
+
+class Estimate(NamedTuple):
+    """A fit in the table's units, and how that of its long columns came about."""
+
+    mean: Floats
+    covariance: Floats
+    row_weights: Floats
+    counted: Floats  # the part that each row has in the sample: 0 for an outlier that is left out
+    size: float  # the covariance over that of the weighted rows
+    size_kept: float  # and over that of all the rows
+    iterations: int
+    shrunk: Shrunk
+    row_spectrum: Floats | None
+    notes: list[Warning]
+
+
+def _row_spectrum(shares: Floats, lags: Floats | None, centred: bool) -> Floats | None:
+    if lags is None and shares.min() == shares.max():
+        return None
+    return row_eigenvalues(shares, None if lags is None else lags[: shares.size - 1], centred)
+
+
+def _rows_per_sample(lags: Floats | None) -> float:
+    """Return the factor by which autocorrelation raises the variance of a second moment."""
+    return 1.0 if lags is None else 1 + 2 * float(lags @ lags)
+
+
+def _shrink_with(rounds: Rounds, weights: Floats, settings: Settings) -> Floats:
+    """Return the shrunk covariance of the rows under other weights, some of which may be 0."""
+    centred = rounds.table.centred
+    used = weights > 0
+    shares = weights[used] / weights.sum()
+    rows = rounds.rows[used]
+    if centred:
+        rows = rows - shares @ rows
+    given = rounds.table.shares * used
+    row_spectrum = None
+    if settings.lags is not None or np.ptp(given[used]) > 0:
+        lags = None if settings.lags is None else settings.lags[: used.size - 1]
+        row_spectrum = row_eigenvalues(given, lags, centred)
+    rows = rows * np.sqrt(shares)[:, None]
+    return shrink_rows(
+        rows, row_spectrum, centred=centred, loss=settings.loss, report=settings.report
+    ).matrix
+
+
+def _outlier_notes(typical: Floats, ratio: float) -> list[Warning]:
+    """Return a warning if the variance is over twice that of the typical rows."""
+    if not ratio > 2:
+        return []
+    message = (
+        f"outliers make up most of the variance of X: {np.count_nonzero(typical < 1)} of its "
+        f"{typical.size} rows raise it {ratio:.3g} times. Pass size='typical' for the covariance "
+        "of the other rows"
+    )
+    return [ModelWarning(message)]
+
+
+def _fit_long(
+    table: Observations,
+    sample_variance: Floats,
+    floor: Floats,
+    first_weights: Floats,
+    settings: Settings,
+) -> Estimate:
+    """Fit columns that have about equally many values."""
+    row_spectrum = _row_spectrum(table.shares, settings.lags, table.centred)
+    rounds = Rounds(table, sample_variance, floor, first_weights, row_spectrum, settings.report)
+    iterations, settled = rounds.run()
+    shrunk = rounds.shrink(settings.loss)
+    notes = list(shrunk.notes)
+    if not settled:
+        message = f"the rows' weights had not settled after {iterations} rounds"
+        notes.append(AccuracyWarning(message))
+
+    # The size is that of all the rows, or of the typical ones.
+    size = rounds.size
+    counted = np.ones(table.shares.size)
+    typical = outliers.typicality(table, rounds.lengths)
+    if typical.min() < 1:
+        without = table._replace(shares=table.shares * (typical + 1e-30) / (table.shares @ typical))
+        with np.errstate(all="ignore"):
+            typical_variance = columns.measure(without, counted).variance
+        typical_variance = np.fmin(typical_variance, 2 * sample_variance)
+        if settings.size == "typical":
+            counted = typical
+            size = columns.overall_size(typical_variance, rounds.robust_variance, floor > 0)
+            size = max(size, min(rounds.size, 0.1))
+        elif (lively := floor == 0).any():
+            share = median((typical_variance / sample_variance)[lively])
+            notes += _outlier_notes(typical, 1 / max(share, 1e-300))
+
+    shares = table.shares * counted / (table.shares @ counted)
+    n_rows = 1 / float(shares @ shares)
+    n_effective = rounds.coverage * n_rows / _rows_per_sample(settings.lags)
+    rows = rounds.rows
+    mean = rounds.mean
+    if table.centred:
+        sample_mean, step = consistency.move_mean(rows, shares, n_effective)
+        mean = mean + step * rounds.scale
+        rows = rows - sample_mean
+        rows *= np.sqrt(n_rows / max(n_rows - 1, 0.5))
+    hidden = None if rounds.hidden is None else size * rounds.hidden
+    used = slice(None) if counted.all() else counted > 0
+    covariance = consistency.move_covariance(
+        size * shrunk.matrix,
+        rows[used],
+        shares[used],
+        hidden,
+        n_effective,
+        lambda: _shrink_with(rounds, shares, settings) + (0.0 if hidden is None else hidden),
+    )
+
+    if settings.lags is not None:
+        mix = serial.diagonal_share(
+            rounds.rows, rounds.weights, lambda weights: _shrink_with(rounds, weights, settings)
+        )
+        covariance = (1 - mix) * covariance + mix * np.diag(covariance.diagonal())
+    covariance *= np.outer(rounds.scale, rounds.scale)
+    return Estimate(
+        mean=mean,
+        covariance=covariance,
+        row_weights=rounds.row_weights,
+        counted=counted,
+        size=size,
+        size_kept=size / rounds.size,
+        iterations=iterations,
+        shrunk=shrunk,
+        row_spectrum=row_spectrum,
+        notes=notes,
+    )
+
+
+def _residual_correlation(table: Observations, residuals: Floats, settings: Settings) -> Floats:
+    """Fit the residuals of the short columns as a table of their own. NaN marks a gap."""
+    correlation = np.eye(residuals.shape[1])
+    if len(correlation) == 1:
+        return correlation
+    rows = ~np.isnan(residuals).all(axis=1)
+    part, varying, _ = observe(residuals[rows], table.shares[rows], centred=table.centred)
+    freedom = part.n_effective() - table.centred
+    if varying.sum() < 2 or freedom.max() < 1:
+        return correlation
+    variance = columns.measure(part, np.ones(part.shares.size)).variance
+    weights = outliers.first_weights(part)
+    covariance = fit(part, variance, np.zeros(variance.size), weights, settings).covariance
+    belief = freedom**2 / (freedom**2 + _HALF_BELIEVED**2)
+    scale = np.sqrt(belief / covariance.diagonal())
+    correlation[np.ix_(varying, varying)] = covariance * np.outer(scale, scale)
+    np.fill_diagonal(correlation, 1.0)
+    return correlation
+
+
+def _add_short(table: Observations, long: Mask, base: Estimate, settings: Settings) -> Estimate:
+    """Extend a fit of the long columns to the others."""
+    assert table.seen is not None
+    prior = short.prior_from(base.covariance, table.unit[long])
+    rows = (table.values[:, long] - base.mean) * table.seen[:, long]
+    values = table.values[:, ~long]
+    seen = table.seen[:, ~long] > 0
+    precision = prior.to_components @ prior.to_components.T
+    shares = table.shares * (seen / (table.shares @ seen)).mean(axis=1)
+    hidden = gaps.fill(rows, gaps.batches(table.seen[:, long]), precision, shares, lambda: None)
+    components = rows @ prior.to_components
+
+    regressions = []
+    for y, has_value, unit in zip(values.T, seen.T, table.unit[~long], strict=True):
+        regression = short.regress(
+            prior,
+            components[has_value],
+            y[has_value],
+            shares=table.shares[has_value],
+            row_weights=base.size * base.row_weights[has_value],
+            counted=base.counted[has_value],
+            centred=table.centred,
+            unit=unit,
+            rows_per_sample=_rows_per_sample(settings.lags),
+        )
+        regressions.append(regression)
+        if settings.report:
+            settings.report(0)
+    means, loadings, variances, doubts = map(np.array, zip(*regressions, strict=True))
+
+    # Where a long column had a gap, its part in a short one was taken for noise.
+    slopes = loadings @ prior.to_components.T
+    variances = np.maximum(variances - ((slopes @ hidden) * slopes).sum(axis=1), variances / 4)
+    residuals = np.where(seen, values - components @ loadings.T - means, np.nan)
+    correlation = _residual_correlation(table, residuals * table.unit[~long], settings)
+    own = correlation * np.sqrt(np.outer(variances, variances)) + np.diag(doubts)
+
+    mean = np.empty(long.size)
+    mean[long] = base.mean
+    mean[~long] = means
+    covariance = np.empty((long.size, long.size))
+    cross = loadings @ prior.loadings.T
+    covariance[np.ix_(long, long)] = base.covariance
+    covariance[np.ix_(~long, long)] = cross
+    covariance[np.ix_(long, ~long)] = cross.T
+    covariance[np.ix_(~long, ~long)] = loadings @ loadings.T + own
+    return base._replace(mean=mean, covariance=covariance)
+
+
+def fit(
+    table: Observations,
+    sample_variance: Floats,
+    floor: Floats,
+    first_weights: Floats,
+    settings: Settings,
+) -> Estimate:
+    """Fit a table. `floor` is the least variance of each stale column, and 0 for the others."""
+    coverage = table.column_sums(table.shares)
+    long = coverage >= (_LONG - 1e-9) * coverage.max()
+    if long.all():
+        return _fit_long(table, sample_variance, floor, first_weights, settings)
+    part, rows = table.select(long)
+    base = _fit_long(
+        part, sample_variance[long], floor[long], outliers.first_weights(part), settings
+    )
+    row_weights = np.ones(rows.size)
+    row_weights[rows] = base.row_weights
+    counted = np.ones(rows.size)
+    counted[rows] = base.counted
+    return _add_short(
+        table, long, base._replace(row_weights=row_weights, counted=counted), settings
+    )

@@ -1,0 +1,139 @@
+"""Rows that nearly repeat each other, and so are fewer samples than they seem.
+
+With about as many features as samples, each such row leaves one tiny eigenvalue. A fit that took
+it for an independent sample could explain that only by a population that is nearly all 0.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._input.checks import Floats
+from .diagnosis import squared_lengths
+
+_FEWEST_ROWS = 6  # fewer have too few pairs to show what chance does
+_FALSE_ALARMS = 1e-3  # the chance that independent rows hold a pair that is taken for twins
+# Under this cosine a pair does less harm than the loss of a row would.
+_LEAST_COSINE = 0.3
+# Up to this many rows for each column, a third of the rows as twins would cut the rank.
+_ALWAYS_SEARCHED = 1.5
+# Up to this many, the search is made if the least eigenvalue is under a share of the mean.
+# White data have 0.05 at the lower of the two sizes.
+_SEARCHED_IF_SINGULAR = 4
+_NEARLY_SINGULAR = 0.003
+_STRAGGLERS = 0.3  # the share of the rank that may be lost; the rest must show the edge
+# The log of a low eigenvalue varies by about 2 over its place, and this is three times that.
+_EDGE_NOISE = 6.0
+_REFLECTION = 3.0  # times as far above the edge as a straggler was below it
+
+
+def _cosines(rows: NDArray[Any]) -> Floats:
+    """Return the cosines between the rows, with no regard to units or to strong factors.
+
+    With Z the rows at unit length, those are the cosines of H = Z (Z'Z + r)^-1 Z', which equals
+    1 - r (Z Z' + r)^-1. The ridge r is the mean positive eigenvalue: it whitens the directions
+    that the rows resolve, and leaves alone the small ones, where twins differ.
+    """
+    n_samples, n_features = rows.shape
+    scaled = rows / np.maximum(abs(rows).sum(axis=0), 1e-300)
+    gram = scaled @ scaled.conj().T if scaled.dtype.kind == "c" else scaled @ scaled.T
+    inverse_lengths = np.maximum(squared_lengths(scaled), 1e-30) ** -0.5
+    gram *= inverse_lengths
+    gram *= inverse_lengths[:, None]
+    ridge = max(n_samples / n_features, 1.0)
+    gram.flat[:: n_samples + 1] += ridge
+    hat = -ridge * _inverse(gram).real
+    inverse_lengths = np.maximum(1 + hat.diagonal(), 1e-12) ** -0.5
+    hat *= inverse_lengths
+    hat *= inverse_lengths[:, None]
+    hat.flat[:: n_samples + 1] = 0.0
+    return hat
+
+
+def _inverse(matrix: NDArray[Any]) -> NDArray[Any]:
+    """Invert a well-conditioned positive definite matrix by halves, in a third of LU's work."""
+    half = len(matrix) // 2
+    if half < 32:
+        return np.linalg.inv(matrix)
+    first = _inverse(matrix[:half, :half])
+    slopes = first @ matrix[:half, half:]
+    second = _inverse(matrix[half:, half:] - matrix[half:, :half] @ slopes)
+    corner = -slopes @ second
+    return np.block([[first - corner @ slopes.conj().T, corner], [corner.conj().T, second]])
+
+
+def could_matter(n_samples: int, n_features: int) -> bool:
+    """Say whether data of this shape are searched for twins."""
+    return _FEWEST_ROWS <= n_samples <= _SEARCHED_IF_SINGULAR * n_features
+
+
+def find(rows: NDArray[Any], eigenvalues: Floats | None = None) -> NDArray[np.intp] | None:
+    """Number the groups of twins among centred rows, or return None if there is no need.
+
+    A row with no twin is a group of its own. `eigenvalues` are the positive ones of the rows'
+    covariance, if they are at hand.
+    """
+    n_samples, n_features = rows.shape
+    if not could_matter(n_samples, n_features):
+        return None
+    if eigenvalues is not None and eigenvalues.size == 0:
+        return None
+    if n_samples > _ALWAYS_SEARCHED * n_features:
+        if eigenvalues is None:
+            scaled = rows / np.maximum(abs(rows).sum(axis=0), 1e-300)
+            eigenvalues = np.linalg.eigvalsh(scaled.T @ scaled)
+        middle = eigenvalues[3 * eigenvalues.size // 4]
+        if eigenvalues.size == n_features and eigenvalues[0] > _NEARLY_SINGULAR * middle:
+            return None
+    cosines = _cosines(rows)
+    if cosines.max() < _LEAST_COSINE:
+        return None
+    # In m dimensions, a cosine has the median square 0.455/m, and exceeds c with a chance under
+    # (1 - c^2)^((m - 1)/2).
+    pairs = cosines[np.triu_indices(n_samples, 1)]
+    pairs -= np.median(pairs)  # centring makes the rows lean away from each other
+    dimensions = min(0.455 / max(np.median(pairs**2), 1e-12), n_features)
+    log_chance = math.log(_FALSE_ALARMS / (n_samples**2 / 2))
+    square = -math.expm1(2 * log_chance / max(dimensions - 1, 1))
+    alike = cosines > min(max(math.sqrt(square), _LEAST_COSINE), 1 - 1e-9)
+    alike.flat[:: n_samples + 1] = True
+    alike &= alike.T
+    # Twins are all like each other and like no other row. A chain, as of a slow signal, is not.
+    leaders = alike.argmax(axis=1)
+    agrees = (alike == alike[leaders]).all(axis=1)
+    closed = ~(alike[leaders] & ~(agrees & (leaders == leaders[:, None]))).any(axis=1) & agrees
+    groups = np.unique(np.where(closed, leaders, np.arange(n_samples)), return_inverse=True)[1]
+    return groups if 3 <= groups.max() + 1 < n_samples else None
+
+
+def lift_stragglers(sample: Floats, n_features: int, row_spectrum: Floats | None) -> Floats:
+    """Raise the eigenvalues that lie far below the lower edge that the others imply.
+
+    This serves where only eigenvalues are known, and for rows that depend on several others.
+    `sample` holds the positive eigenvalues, ascending, and there are more features than those.
+
+    No population gives such stragglers unless its rank happens to be just under n. The edge is
+    extrapolated from the eigenvalues at 30% and 60% of the rank. One that is below the
+    edge by some factor is reflected above it, so that the result is continuous.
+    """
+    rank = sample.size
+    count = round(_STRAGGLERS * rank)
+    if rank < _FEWEST_ROWS - 1:
+        return sample
+    # By the zeros of Bessel's functions, white eigenvalues near 0 go as the squares of these.
+    places = np.arange(2 * count + 1) + 0.5 + (n_features - rank) / 2
+    shape = places**2
+    if row_spectrum is not None:
+        shape *= row_spectrum[np.arange(shape.size) * row_spectrum.size // rank]
+    levels = np.log(sample[: shape.size] / shape)
+    fall = max(levels[2 * count] - levels[count], 0.0)
+    expected = levels[count] - fall * (1 - np.arange(count) / count)
+    edge = expected - fall - _EDGE_NOISE / places[:count]
+    below = edge - levels[:count]
+    if below.max() <= 0:
+        return sample
+    reflected = np.minimum(edge + _REFLECTION * below, expected)
+    raised = np.where(below > 0, reflected, levels[:count])
+    return np.sort(np.concatenate([np.exp(raised) * shape[:count], sample[count:]]))
