@@ -1,25 +1,35 @@
 """`robust_covariance` for skfolio's portfolio models."""
 
 from typing import Any as _Any
+from typing import ClassVar as _ClassVar
 
-from ._estimation.estimator import RobustShrinkage as _RobustShrinkage
+import numpy as _np
+
+from ._estimation.estimator import check_labels as _check_labels
+from ._estimation.estimator import checked_rows as _checked_rows
+from ._estimation.robust.fit import robust_fit as _robust_fit
+from ._estimation.stacks import require_room as _require_room
 from ._input import checks as _checks
+from ._input import data as _data
+from ._input import frames as _frames
+from ._input.weights import timeline as _timeline
 
 _checks.optional("skfolio", "skfolio", "skfolio", "spectrode_fast.skfolio")
+_pandas = _checks.optional("pandas", "pandas", "skfolio", "spectrode_fast.skfolio")
 
 from skfolio.moments import BaseCovariance as _BaseCovariance  # noqa: E402
 
 __all__ = ["RobustCovariance"]
 
-_STATE_VERSION = 1
+_STATE_VERSION = 2
 
 
 class RobustCovariance(_BaseCovariance):
-    """A skfolio covariance estimator that fits `RobustShrinkage` to the returns.
+    """A skfolio covariance estimator that applies `robust_covariance` to the returns.
 
     Parameters
     ----------
-    halflife, loss, assume_centered
+    halflife, loss, assume_centered, size
         As for `robust_covariance`.
     nearest, higham, higham_max_iteration
         As for skfolio's estimators. The estimate is positive definite without them.
@@ -27,7 +37,7 @@ class RobustCovariance(_BaseCovariance):
     Attributes
     ----------
     covariance_, location_, row_weights_, converged_, n_iter_, n_features_in_, feature_names_in_
-        As in `RobustShrinkage`.
+        As in `RobustShrinkage`, with NaN for an asset that has no estimate.
 
     Examples
     --------
@@ -37,6 +47,10 @@ class RobustCovariance(_BaseCovariance):
     (20, 20)
     """
 
+    # With metadata routing on, skfolio passes the mask only to an estimator that asks for it.
+    __metadata_request__fit: _ClassVar[dict[str, bool]] = {"active_mask": True}
+    _column_labels: list[_Any] | None = None
+
     def __init__(
         self,
         halflife: float | None = None,
@@ -45,34 +59,97 @@ class RobustCovariance(_BaseCovariance):
         nearest: bool = True,
         higham: bool = False,
         higham_max_iteration: int = 100,
+        size: str = "sample",
     ) -> None:
         super().__init__(nearest=nearest, higham=higham, higham_max_iteration=higham_max_iteration)
-        self.halflife, self.loss, self.assume_centered = halflife, loss, assume_centered
+        self.halflife = halflife
+        self.loss = loss
+        self.assume_centered = assume_centered
+        self.size = size
 
     def __sklearn_tags__(self) -> _Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
 
-    def fit(self, X: _Any, y: object = None, sample_weight: _Any = None) -> "RobustCovariance":
-        """Estimate the covariance of returns, oldest first. NaN marks a missing one."""
-        model = _RobustShrinkage(
-            assume_centered=self.assume_centered,
-            store_precision=False,
-            halflife=self.halflife,
-            loss=self.loss,
-        ).fit(X, sample_weight=sample_weight)
-        self.__dict__.pop("feature_names_in_", None)
-        self.__dict__.update(
-            {name: value for name, value in vars(model).items() if name[-1] == "_"}
-        )
-        del self.precision_
-        self._set_covariance(model.covariance_)
+    def fit(
+        self, X: _Any, y: object = None, sample_weight: _Any = None, *, active_mask: _Any = None
+    ) -> "RobustCovariance":
+        """Estimate the covariance of returns. NaN marks a missing one.
+
+        `active_mask` has the shape of X, and is false where an asset is outside the universe. Only
+        an asset's latest unbroken spell in it counts. An asset that is inactive on the newest row,
+        or has under two returns, gets a NaN row and column.
+        """
+        values = _data.matrix_with_gaps(_checked_rows(self, X, reset=True, allow_missing=True))
+        n_samples, n_assets = values.shape
+        _require_room(n_assets)
+        _data.degrees_of_freedom(n_samples, self.assume_centered, None)
+        order, weights = _timeline(X, n_samples, sample_weight, self.halflife)
+        order = _np.arange(n_samples) if order is None else order
+        values = values[order]
+        if active_mask is not None:
+            active = _checked_mask(active_mask, X, values.shape)[order]
+            values[~_np.logical_and.accumulate(active[::-1])[::-1]] = _np.nan
+        counted = values if weights is None else values[weights > 0]
+        known = (~_np.isnan(counted)).sum(axis=0) >= 2
+
+        covariance = _np.full((n_assets, n_assets), _np.nan)
+        self.location_ = _np.full(n_assets, 0.0 if self.assume_centered else _np.nan)
+        self.row_weights_ = _np.zeros(n_samples)
+        self.converged_ = True
+        self.n_iter_ = 0
+        if known.any():
+            labels = _np.flatnonzero(known).tolist()
+            if self._column_labels is not None:
+                labels = [self._column_labels[place] for place in labels]
+            found = _robust_fit(
+                _pandas.DataFrame(values[:, known], columns=labels),  # for the warnings' sake
+                weights,
+                centred=not self.assume_centered,
+                halflife=None,
+                loss=self.loss,
+                size=self.size,
+            )
+            _checks.warn(found.notes)
+            covariance[_np.ix_(known, known)] = found.covariance
+            self.location_[known] = found.location
+            self.row_weights_[order] = found.row_weights
+            self.converged_ = found.converged
+            self.n_iter_ = found.iterations
+        self._set_covariance(covariance)
         return self
+
+    def score(self, X_test: _Any, y: object = None) -> float:
+        """Return the mean Gaussian log-likelihood, over the assets that have an estimate."""
+        _check_labels(self, _data.column_names(X_test), reset=False)
+        return float(super().score(_frames.features(X_test)))
+
+    def mahalanobis(self, X: _Any = None, **deprecated: _Any) -> _Any:
+        """Return each row's squared Mahalanobis distance, over the same assets."""
+        _check_labels(self, _data.column_names(X), reset=False)
+        given = () if X is None else (_frames.features(X),)
+        return super().mahalanobis(*given, **deprecated)
 
     def __getstate__(self) -> dict[str, _Any]:
         return {"version": _STATE_VERSION, "attributes": dict(vars(self))}
 
     def __setstate__(self, state: dict[str, _Any]) -> None:
         _checks.stored_version(state, "RobustCovariance", _STATE_VERSION)
-        self.__dict__.update(state["attributes"])
+        self.__dict__.update({"size": "sample"} | state["attributes"])
+
+
+def _checked_mask(mask: _Any, X: _Any, shape: tuple[int, ...]) -> _Any:
+    """Return a boolean array for the cells of X. Two frames are matched by their labels."""
+    if _data.is_frame(mask) and _data.is_frame(X):
+        if not (X.index.isin(mask.index).all() and X.columns.isin(mask.columns).all()):
+            raise ValueError(
+                "active_mask lacks some labels of X: give it those, or pass active_mask.to_numpy()"
+            )
+        if not (mask.index.equals(X.index) and mask.columns.equals(X.columns)):
+            mask = mask.loc[X.index, X.columns]
+    array = _checks.numeric("active_mask", _frames.features(mask))
+    if array.shape != shape:
+        raise ValueError(f"active_mask must have the shape of X, {shape}, got {array.shape}")
+    _checks.reject("active_mask", array, (array != 0) & (array != 1), "true or false")
+    return array.astype(bool)

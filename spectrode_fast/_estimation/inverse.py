@@ -84,7 +84,7 @@ def rows_were_dependent(p: int, n: float, rank: int) -> bool:
 
     A population of rank just under n would be a coincidence.
     """
-    return p >= n > rank >= max(min(0.8 * n, n - 2), 1)
+    return p >= n > rank >= max(min((1 - twins.MOST_LOST) * n, n - 2), 1)
 
 
 def fit_given(

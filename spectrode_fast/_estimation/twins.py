@@ -19,14 +19,18 @@ _FALSE_ALARMS = 1e-3  # the chance that independent rows hold a pair that is tak
 _LEAST_COSINE = 0.3
 # Up to this many rows for each column, a third of the rows as twins would cut the rank.
 _ALWAYS_SEARCHED = 1.5
-# Up to this many, the search is made if the least eigenvalue is under a share of the mean.
-# White data have 0.05 at the lower of the two sizes.
-_SEARCHED_IF_SINGULAR = 4
+# Up to this many, the search is made if the least eigenvalue is under a share of a typical one.
+# White data have 0.03 at the lower of the two sizes.
+_SEARCHED_IF_SINGULAR = 3
 _NEARLY_SINGULAR = 0.003
-_STRAGGLERS = 0.3  # the share of the rank that may be lost; the rest must show the edge
+MOST_LOST = 0.3  # the share of the rank that may be lost; the rest must show the edge
 # The log of a low eigenvalue varies by about 2 over its place, and this is three times that.
 _EDGE_NOISE = 6.0
 _REFLECTION = 3.0  # times as far above the edge as a straggler was below it
+
+
+def _unit_columns(rows: NDArray[Any]) -> NDArray[Any]:
+    return rows / np.sqrt(np.maximum(squared_lengths(rows.T), 1e-300))
 
 
 def _cosines(rows: NDArray[Any]) -> Floats:
@@ -37,7 +41,7 @@ def _cosines(rows: NDArray[Any]) -> Floats:
     that the rows resolve, and leaves alone the small ones, where twins differ.
     """
     n_samples, n_features = rows.shape
-    scaled = rows / np.maximum(abs(rows).sum(axis=0), 1e-300)
+    scaled = _unit_columns(rows)
     gram = scaled @ scaled.conj().T if scaled.dtype.kind == "c" else scaled @ scaled.T
     inverse_lengths = np.maximum(squared_lengths(scaled), 1e-30) ** -0.5
     gram *= inverse_lengths
@@ -69,6 +73,19 @@ def could_matter(n_samples: int, n_features: int) -> bool:
     return _FEWEST_ROWS <= n_samples <= _SEARCHED_IF_SINGULAR * n_features
 
 
+def _nearly_singular(rows: NDArray[Any], eigenvalues: Floats | None) -> bool:
+    if eigenvalues is not None:
+        upper_quartile = eigenvalues[3 * eigenvalues.size // 4]
+        return eigenvalues.size < rows.shape[1] or eigenvalues[0] < _NEARLY_SINGULAR * upper_quartile
+    gram = rows.T @ rows
+    gram.flat[:: len(gram) + 1] *= 1 - _NEARLY_SINGULAR
+    try:
+        np.linalg.cholesky(gram)
+    except np.linalg.LinAlgError:
+        return True
+    return False
+
+
 def find(rows: NDArray[Any], eigenvalues: Floats | None = None) -> NDArray[np.intp] | None:
     """Number the groups of twins among centred rows, or return None if there is no need.
 
@@ -80,13 +97,8 @@ def find(rows: NDArray[Any], eigenvalues: Floats | None = None) -> NDArray[np.in
         return None
     if eigenvalues is not None and eigenvalues.size == 0:
         return None
-    if n_samples > _ALWAYS_SEARCHED * n_features:
-        if eigenvalues is None:
-            scaled = rows / np.maximum(abs(rows).sum(axis=0), 1e-300)
-            eigenvalues = np.linalg.eigvalsh(scaled.T @ scaled)
-        middle = eigenvalues[3 * eigenvalues.size // 4]
-        if eigenvalues.size == n_features and eigenvalues[0] > _NEARLY_SINGULAR * middle:
-            return None
+    if n_samples > _ALWAYS_SEARCHED * n_features and not _nearly_singular(rows, eigenvalues):
+        return None
     cosines = _cosines(rows)
     if cosines.max() < _LEAST_COSINE:
         return None
@@ -119,7 +131,7 @@ def lift_stragglers(sample: Floats, n_features: int, row_spectrum: Floats | None
     edge by some factor is reflected above it, so that the result is continuous.
     """
     rank = sample.size
-    count = round(_STRAGGLERS * rank)
+    count = round(MOST_LOST * rank)
     if rank < _FEWEST_ROWS - 1:
         return sample
     # By the zeros of Bessel's functions, white eigenvalues near 0 go as the squares of these.

@@ -56,6 +56,16 @@ def measure(table: Observations, row_weights: Floats) -> Moments:
     return Moments(mean, second * n_effective / freedom, log_variance_noise(kurtosis, freedom))
 
 
+def sample_variance(table: Observations, shares: Floats) -> Floats:
+    """Return the unbiased variance of each column, with the rows weighted by `shares`."""
+    coverage = table.column_sums(shares)
+    centred = table.values
+    if table.centred:
+        centred = deviations(table, shares @ table.values / coverage)
+    freedom = coverage - table.centred * table.column_sums(shares**2) / coverage
+    return np.einsum("i,ij,ij->j", shares, centred, centred) / np.maximum(freedom, 1e-9 * coverage)
+
+
 def pull(table: Observations, variance: Floats, noise: Floats) -> Floats:
     """Return the change in each log variance that brings it towards the median.
 
@@ -81,10 +91,10 @@ def squared_scales(table: Observations, moments: Moments, unexplained: Floats) -
     return variance * np.exp(pull(table, variance, _NOISE_FACTOR * moments.noise))
 
 
-def overall_size(sample_variance: Floats, robust_variance: Floats, stale: Mask) -> float:
+def overall_size(variance: Floats, robust_variance: Floats, stale: Mask) -> float:
     """Return the factor that restores the variance of the rows as they were.
 
     The few moves of a stale column are what marks their rows as outliers, so it has no say.
     """
-    ratios = (sample_variance / robust_variance)[~stale | stale.all()]
+    ratios = (variance / robust_variance)[~stale | stale.all()]
     return float(np.minimum(ratios, _MOST_EXCESS * median(ratios)).mean())

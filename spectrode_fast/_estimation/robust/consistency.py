@@ -61,13 +61,13 @@ def move_mean(rows: Floats, shares: Floats, n_effective: Floats) -> tuple[Floats
     return mean, mean * share_moved(mean**2 / np.maximum(second, 1e-300) * n_effective)
 
 
-def _elliptical_kurtosis(squares: Floats, shares: Floats) -> float:
+def _elliptical_kurtosis(squares: Floats, variance: Floats, shares: Floats) -> float:
     """Return the kurtosis 3 E r^4 / (E r^2)^2 that the rows' common scale r gives every column.
 
     A column that happens to be small in the few largest rows shows too little of it. The scale is
     read from a low power, in which a few skewed columns have little say.
     """
-    scales = np.sqrt(np.sqrt(squares)).mean(axis=1) ** 4
+    scales = (np.sqrt(np.sqrt(squares)) @ variance**-0.25) ** 4 + 1e-30
     return 3 * float(shares @ scales**2 / (shares @ scales) ** 2)
 
 
@@ -84,7 +84,7 @@ def _variance_factors(
     noise = log_variance_noise(kurtosis, n_effective)
     if (np.log(ratios) ** 2 / noise).max() < _CHANCE**2:
         return np.ones(variance.size), 0.0
-    shared = _elliptical_kurtosis(squares / variance + 1e-30, shares)
+    shared = _elliptical_kurtosis(squares, variance, shares)
     belief = variance.size / (variance.size + _COLUMNS_FOR_A_SCALE)
     kurtosis *= np.maximum(shared / np.maximum(kurtosis, 1.0), 1.0) ** belief
     noise = log_variance_noise(kurtosis, n_effective)
@@ -94,10 +94,15 @@ def _variance_factors(
 
     # An excess counts only as far as it remains once the wildest cells are capped. The cap grows
     # with the rows, so that it leaves no bias in the end.
-    cap = np.maximum(_ONE_CELL * n_effective, _CHANCE_TOGETHER**2) * max(common, 1.0) * variance
-    squares = np.minimum(squares, cap)
-    second = np.maximum(shares @ squares, 1e-12 * variance)
-    kurtosis = np.einsum("i,ij,ij->j", shares, squares, squares) / second**2
+    multiple = np.maximum(_ONE_CELL * n_effective, _CHANCE_TOGETHER**2)
+    second = common * variance
+    for _ in range(4):  # the capped variance sets its own cap, as in Huber's scale
+        capped = np.minimum(squares, multiple * second)
+        previous, second = second, np.maximum(shares @ capped, second)
+        if (second < 1.1 * previous).all():
+            break
+    second = np.maximum(shares @ capped, 1e-12 * variance)
+    kurtosis = np.einsum("i,ij,ij->j", shares, capped, capped) / second**2
     excess = np.maximum((second + hidden) / variance / common, 1.0)
     rise = _beyond(np.log(excess) ** 2 / log_variance_noise(kurtosis, n_effective), limit)
     shortfall = np.minimum(ratios / common, 1.0)
@@ -125,11 +130,12 @@ def move_covariance(
     if len(estimate) > 1 and n_effective.min() > _ROWS_PER_COLUMN * len(estimate):
         scale = np.sqrt(variance)
         sample_variance = np.maximum(shares @ squares + hidden_variance, 1e-12 * variance)
-        score = _correlation_score(
-            estimate / np.outer(scale, scale), rows, shares, hidden, sample_variance, n_effective
-        )
         # The greatest of p^2 / 2 chance scores is about 4 log p.
         limit = 4 * math.log(len(estimate)) + (1 - moved) * _CORRELATIONS_ALONE
+        correlation = estimate / np.outer(scale, scale)
+        score = _correlation_score(
+            correlation, rows, shares, hidden, sample_variance, n_effective, limit
+        )
         if share := _beyond(score, limit):
             # One share for all the correlations keeps the matrix positive definite.
             target = shrunk_sample()
@@ -148,8 +154,9 @@ def _correlation_score(
     hidden: Floats | None,
     sample_variance: Floats,
     n_effective: Floats,
+    limit: float,
 ) -> float:
-    """Return the greatest score among the estimated correlations, or 0 if all are plainly small.
+    """Return the greatest score among the correlations, or 0 if that is plainly under `limit`.
 
     For standard columns x and y, n times the variance of the sample correlation r is the mean of
     (x y - r (x^2 + y^2)/2)^2, which is (1 - r^2)^2 for Gaussian ones.
@@ -164,7 +171,7 @@ def _correlation_score(
     np.fill_diagonal(differences, 0.0)
     # Rare values seldom meet, which hides the noise of a pair. So it is at least the Gaussian's.
     least_noise = (1 - np.minimum(sample**2, estimate**2)) ** 2 + 1e-12
-    if (differences / least_noise).max() < _CHANCE**2:
+    if (differences / least_noise).max() < limit:
         return 0.0
     squares = weighted * weighted / roots
     even = squares.T @ squares

@@ -97,8 +97,8 @@ def _fit_table(
     """Return a fit in the units of the data, and how much each column is doubted as stale."""
     if not 1 / float(table.shares @ table.shares) - table.centred > 1e-9:
         raise ValueError("the weights of the rows leave no degrees of freedom")
-    sample = columns.measure(table, np.ones(table.shares.size))
-    floor, own, doubt = stale.staleness(table, sample, most_lent)
+    variance = columns.sample_variance(table, table.shares)
+    floor, own, doubt = stale.staleness(table, most_lent)
     is_auto = isinstance(autocorrelation, str) and autocorrelation == "auto"
     groups = None
     if is_auto or autocorrelation is None:
@@ -108,7 +108,7 @@ def _fit_table(
         lags = serial.estimate_lags(table, first_weights, if_plain=is_auto)
     else:
         lags = autocorrelation
-    found = varying.fit(table, sample.variance, floor, first_weights, settings._replace(lags=lags))
+    found = varying.fit(table, variance, floor, first_weights, settings._replace(lags=lags))
     if is_auto and lags is not None:
         found.notes.extend(serial.level_notes(table, values, lags))
 

@@ -25,9 +25,9 @@ class Observations(NamedTuple):
     unit: Floats  # the mean distance from the origin
 
     def column_sums(self, row_weights: Floats) -> Floats:
-        """Sum the rows' weights over the values of each column."""
+        """Sum the rows' weights over the values of each column. With no gaps, one sum serves."""
         if self.seen is None:
-            return np.full(self.unit.size, row_weights.sum())
+            return row_weights.sum(keepdims=True)
         return row_weights @ self.seen
 
     def n_effective(self) -> Floats:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._input.checks import Floats
-from .columns import Moments, pull
+from .columns import measure, pull
 from .observations import Mask, Observations, median
 
 _TIE_NOISE = 8.0  # in the log variance of a column that has moved once
@@ -57,12 +57,13 @@ def _capped(variance: Floats | float, cap: Floats | float, likeness: float) -> F
     return variance * np.minimum(cap / np.asarray(variance), 1.0) ** (1 - likeness)
 
 
-def staleness(table: Observations, sample: Moments, most_lent: float) -> Staleness:
+def staleness(table: Observations, most_lent: float) -> Staleness:
     """Recognise stale columns by their ties. A small variance may only be a matter of units."""
     share_moved = table.shares @ table.moved / table.column_sums(table.shares)
     tied = (1 - 1e-9 - 2 * share_moved).clip(0.0) ** 2
     if not tied.any():
         return Staleness(tied, tied, tied)
+    sample = measure(table, np.ones(table.shares.size))
     moves = np.maximum(share_moved * table.n_effective(), 1)
     noise = _TIE_NOISE * tied / moves**2
     floor = sample.variance * np.exp(pull(table, sample.variance, sample.noise + noise).clip(0.0))
@@ -71,8 +72,9 @@ def staleness(table: Observations, sample: Moments, most_lent: float) -> Stalene
     active = (tied == 0) | (moves > _FEW_MOVES**2 - 0.5)
     if active.any():
         safest = (sample.variance * table.unit**2)[active].min()
-        likeness = likeness_to_returns(table)
-        lent = _capped(safest, most_lent, likeness) / table.unit**2 * doubt
+        if_always_moving = sample.variance * table.unit**2 * table.n_effective() / moves
+        cap = np.maximum(most_lent, if_always_moving)
+        lent = _capped(safest, cap, likeness_to_returns(table)) / table.unit**2 * doubt
         # Many moves do show a variance, however far below the others' it is.
         floor = np.maximum(floor, lent * np.exp(-((moves / _FEW_MOVES**3) ** 2)))
     return Staleness((tied > 0) * floor, floor * noise / (1 + noise), doubt)
@@ -89,6 +91,8 @@ def constant_variances(
     typical = 1 / float(np.mean(1 / variances))
     lively = table.shares @ table.moved > table.column_sums(table.shares) / 2
     spread = float(np.log(variances[lively]).var()) if lively.any() else 0.0
+    if not lively.all():  # columns that seldom move show better than a convention what one may do
+        most_lent = max(most_lent, 1 / float(np.mean(1 / variances[~lively])))
     mixed = min(max(spread - _LIKE_SPREAD, 0.0), 10.0) * (1 - _centredness(table))
     by_level = np.where(levels == 0, np.inf, (_LEVEL_SHARE * abs(levels)).clip(1e-140, 1e140) ** 2)
     cap = np.minimum(by_level, min(typical * math.exp(-mixed), most_lent))

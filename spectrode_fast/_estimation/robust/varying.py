@@ -1,5 +1,6 @@
 """Estimate the mean and covariance of columns that vary: the long ones, and then the short."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from .rounds import Rounds, Shrunk, shrink_rows
 _LONG = 0.5  # of the fullest column's share of the rows; a column with less is short
 # Correlations among the residuals of short columns are believed by half at this many values.
 _HALF_BELIEVED = 20.0
+_LEAST_SIZE = 0.1  # of the weighted rows'; the typical rows of a sparse table may not vary at all
 
 
 class Settings(NamedTuple):
@@ -70,16 +72,57 @@ def _shrink_with(rounds: Rounds, weights: Floats, settings: Settings) -> Floats:
     ).matrix
 
 
-def _outlier_notes(typical: Floats, ratio: float) -> list[Warning]:
-    """Return a warning if the variance is over twice that of the typical rows."""
-    if not ratio > 2:
+def _typical_rows(rounds: Rounds) -> tuple[Floats, Floats]:
+    """Return how typical each row is, and the columns' variances over the typical ones."""
+    table = rounds.table
+    typicality = outliers.typicality(table, rounds.lengths)
+    if typicality.min() == 1:
+        return typicality, rounds.sample_variance
+    return typicality, columns.sample_variance(table, table.shares * (typicality + 1e-30))
+
+
+def _outlier_notes(rounds: Rounds) -> list[Warning]:
+    """Return a warning if the median column has over twice the variance of its typical rows."""
+    lively = rounds.least_variance == 0
+    if rounds.size < 1.5 or not lively.any():  # the weights have found no such rows
+        return []
+    typicality, variance = _typical_rows(rounds)
+    share = median((variance / rounds.sample_variance)[lively])
+    if not 0 < share < 0.5:
         return []
     message = (
-        f"outliers make up most of the variance of X: {np.count_nonzero(typical < 1)} of its "
-        f"{typical.size} rows raise it {ratio:.3g} times. Pass size='typical' for the covariance "
-        "of the other rows"
+        f"outliers make up most of the variance of X: {np.count_nonzero(typicality < 1)} of its "
+        f"{typicality.size} rows raise it {1 / share:.3g} times. Pass size='typical' for the "
+        "covariance of the other rows"
     )
     return [ModelWarning(message)]
+
+
+def _towards_the_sample(
+    rounds: Rounds, scatter: Floats, size: float, counted: Floats, settings: Settings
+) -> tuple[Floats, Floats]:
+    """Return the mean and the scaled covariance, once moved towards those of the counted rows."""
+    shares = rounds.table.shares * counted
+    shares /= shares.sum()
+    n_rows = 1 / float(shares @ shares)
+    n_effective = rounds.coverage * n_rows / _rows_per_sample(settings.lags)
+    rows = rounds.rows
+    mean = rounds.mean
+    if rounds.table.centred:
+        sample_mean, step = consistency.move_mean(rows, shares, n_effective)
+        mean = mean + step * rounds.scale
+        rows = rows - sample_mean
+        rows *= math.sqrt(n_rows / max(n_rows - 1, 0.5))
+    hidden = None if rounds.hidden is None else size * rounds.hidden
+
+    def shrunk_sample() -> Floats:
+        matrix = _shrink_with(rounds, shares, settings)
+        return matrix if hidden is None else matrix + hidden
+
+    used = slice(None) if settings.size == "sample" else counted > 0
+    return mean, consistency.move_covariance(
+        size * scatter, rows[used], shares[used], hidden, n_effective, shrunk_sample
+    )
 
 
 def _fit_long(
@@ -99,44 +142,15 @@ def _fit_long(
         message = f"the rows' weights had not settled after {iterations} rounds"
         notes.append(AccuracyWarning(message))
 
-    # The size is that of all the rows, or of the typical ones.
-    size = rounds.size
-    counted = np.ones(table.shares.size)
-    typical = outliers.typicality(table, rounds.lengths)
-    if typical.min() < 1:
-        without = table._replace(shares=table.shares * (typical + 1e-30) / (table.shares @ typical))
-        with np.errstate(all="ignore"):
-            typical_variance = columns.measure(without, counted).variance
-        typical_variance = np.fmin(typical_variance, 2 * sample_variance)
-        if settings.size == "typical":
-            counted = typical
-            size = columns.overall_size(typical_variance, rounds.robust_variance, floor > 0)
-            size = max(size, min(rounds.size, 0.1))
-        elif (lively := floor == 0).any():
-            share = median((typical_variance / sample_variance)[lively])
-            notes += _outlier_notes(typical, 1 / max(share, 1e-300))
-
-    shares = table.shares * counted / (table.shares @ counted)
-    n_rows = 1 / float(shares @ shares)
-    n_effective = rounds.coverage * n_rows / _rows_per_sample(settings.lags)
-    rows = rounds.rows
-    mean = rounds.mean
-    if table.centred:
-        sample_mean, step = consistency.move_mean(rows, shares, n_effective)
-        mean = mean + step * rounds.scale
-        rows = rows - sample_mean
-        rows *= np.sqrt(n_rows / max(n_rows - 1, 0.5))
-    hidden = None if rounds.hidden is None else size * rounds.hidden
-    used = slice(None) if counted.all() else counted > 0
-    covariance = consistency.move_covariance(
-        size * shrunk.matrix,
-        rows[used],
-        shares[used],
-        hidden,
-        n_effective,
-        lambda: _shrink_with(rounds, shares, settings) + (0.0 if hidden is None else hidden),
-    )
-
+    if settings.size == "typical":
+        counted, variance = _typical_rows(rounds)
+        size = columns.overall_size(variance, rounds.robust_variance, floor > 0)
+        size = max(size, min(rounds.size, _LEAST_SIZE))
+    else:
+        counted = np.ones(table.shares.size)
+        size = rounds.size
+        notes += _outlier_notes(rounds)
+    mean, covariance = _towards_the_sample(rounds, shrunk.matrix, size, counted, settings)
     if settings.lags is not None:
         mix = serial.diagonal_share(
             rounds.rows, rounds.weights, lambda weights: _shrink_with(rounds, weights, settings)
@@ -167,7 +181,7 @@ def _residual_correlation(table: Observations, residuals: Floats, settings: Sett
     freedom = part.n_effective() - table.centred
     if varying.sum() < 2 or freedom.max() < 1:
         return correlation
-    variance = columns.measure(part, np.ones(part.shares.size)).variance
+    variance = columns.sample_variance(part, part.shares)
     weights = outliers.first_weights(part)
     covariance = fit(part, variance, np.zeros(variance.size), weights, settings).covariance
     belief = freedom**2 / (freedom**2 + _HALF_BELIEVED**2)
