@@ -123,7 +123,8 @@ class RobustCovariance(_BaseCovariance):
     def score(self, X_test: _Any, y: object = None) -> float:
         """Return the mean Gaussian log-likelihood, over the assets that have an estimate."""
         _check_labels(self, _data.column_names(X_test), reset=False)
-        return float(super().score(_frames.features(X_test)))
+        with _np.errstate(invalid="ignore"):  # R's NA is a signalling NaN
+            return float(super().score(_frames.features(X_test)))
 
     def mahalanobis(self, X: _Any = None, **deprecated: _Any) -> _Any:
         """Return each row's squared Mahalanobis distance, over the same assets."""

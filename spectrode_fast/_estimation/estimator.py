@@ -39,7 +39,7 @@ def checked_rows(estimator: Any, X: Any, *, reset: bool, allow_missing: bool = F
         X,
         reset=reset,
         dtype=[np.float64, np.float32, np.float16],
-        ensure_all_finite=False if reset else "allow-nan" if allow_missing else True,
+        ensure_all_finite=not (reset or allow_missing),  # otherwise our own check follows
     )
     check_labels(estimator, labels, reset=reset)
     return rows

@@ -75,8 +75,8 @@ def could_matter(n_samples: int, n_features: int) -> bool:
 
 def _nearly_singular(rows: NDArray[Any], eigenvalues: Floats | None) -> bool:
     if eigenvalues is not None:
-        upper_quartile = eigenvalues[3 * eigenvalues.size // 4]
-        return eigenvalues.size < rows.shape[1] or eigenvalues[0] < _NEARLY_SINGULAR * upper_quartile
+        least = _NEARLY_SINGULAR * eigenvalues[3 * eigenvalues.size // 4]
+        return eigenvalues.size < rows.shape[1] or eigenvalues[0] < least
     gram = rows.T @ rows
     gram.flat[:: len(gram) + 1] *= 1 - _NEARLY_SINGULAR
     try:

@@ -94,11 +94,11 @@ def _fit_table(
     settings: varying.Settings,
     most_lent: float,
 ) -> tuple[varying.Estimate, Floats]:
-    """Return a fit in the units of the data, and how much each column is doubted as stale."""
+    """Return a fit in the units of the data, and the betas of `Staleness`."""
     if not 1 / float(table.shares @ table.shares) - table.centred > 1e-9:
         raise ValueError("the weights of the rows leave no degrees of freedom")
     variance = columns.sample_variance(table, table.shares)
-    floor, own, doubt = stale.staleness(table, most_lent)
+    floor, own, betas = stale.staleness(table, most_lent)
     is_auto = isinstance(autocorrelation, str) and autocorrelation == "auto"
     groups = None
     if is_auto or autocorrelation is None:
@@ -118,7 +118,7 @@ def _fit_table(
     covariance *= np.outer(table.unit, table.unit)
     row_weights = found.row_weights if groups is None else found.row_weights[groups]
     mean = table.origin + found.mean * table.unit
-    return found._replace(mean=mean, covariance=covariance, row_weights=row_weights), doubt
+    return found._replace(mean=mean, covariance=covariance, row_weights=row_weights), betas
 
 
 def _constant_note(constant: Mask, variances: Floats, names: list[Any] | None) -> ModelWarning:
@@ -187,23 +187,23 @@ def robust_fit(
             notes=[_constant_note(~varies, variances, names), *data_notes],
         )
 
-    found, doubt = _fit_table(table, values, autocorrelation, settings, most_lent)
+    found, stale_betas = _fit_table(table, values, autocorrelation, settings, most_lent)
     location[varies] = found.mean
     row_weights[places] = found.row_weights
     covariance = found.covariance
-    doubts = np.ones(n_features)
-    doubts[varies] = doubt
+    betas = np.zeros(n_features)
+    betas[varies] = stale_betas
     if not varies.all():
-        variances = stale.constant_variances(
+        variances, betas[~varies] = stale.for_constants(
             table, covariance.diagonal(), location[~varies], most_lent
         )
         covariance = np.zeros((n_features, n_features))
         covariance[np.ix_(varies, varies)] = found.covariance
         covariance[~varies, ~varies] = variances
         found.notes.append(_constant_note(~varies, variances, names))
-    if doubts.any() and not doubts.all():
-        loadings = doubts * stale.likeness_to_returns(table)
-        covariance = stale.follow_the_market(covariance, loadings, doubts == 0)
+    if betas.any() and (market := varies & (betas == 0)).any():
+        betas *= stale.likeness_to_returns(table)
+        covariance = stale.follow_the_market(covariance, betas, market)
     return RobustFit(
         location=location,
         covariance=covariance,

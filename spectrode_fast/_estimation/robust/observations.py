@@ -37,7 +37,7 @@ class Observations(NamedTuple):
     def select(self, columns: Mask) -> tuple["Observations", Mask]:
         """Return some columns, on the rows where any of them has a value, and those rows."""
         assert self.seen is not None
-        rows = self.seen[:, columns].any(axis=1)
+        rows = self.seen[:, columns].sum(axis=1) > 0
         cells = np.ix_(rows, columns)
         seen = self.seen[cells]
         part = Observations(

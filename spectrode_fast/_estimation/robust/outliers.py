@@ -97,5 +97,5 @@ def typicality(table: Observations, lengths: Floats) -> Floats:
     variance = 2 / (9 * n_values)
     scores = (np.cbrt(ratios) - 1) * (1 - variance) / np.sqrt(variance)
     spread = max(median(abs(scores[shares > 0])) / 0.6745, 1.0)  # the normal's median deviation
-    spread *= 1 + 4 * (shares @ shares)  # few rows give the median and the spread only roughly
+    spread *= 1 + 4 * float(shares @ shares)  # few rows give the median and the spread only roughly
     return (_OUTLYING + 1 - scores / spread).clip(0.0, 1.0)

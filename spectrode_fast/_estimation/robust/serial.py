@@ -86,4 +86,6 @@ def diagonal_share(rows: Floats, weights: Floats, shrink: Callable[[Floats], Flo
         spread = weights[held_out] @ ((rows[held_out] - mean) / scale @ vectors) ** 2
         mixed = np.outer(1 - _MIXES, np.maximum(values, 1e-14)) + _MIXES[:, None]
         losses += weights[held_out].sum() * np.log(mixed).sum(axis=1) + (1 / mixed) @ spread
-    return float(_MIXES[losses.argmin()])
+    # The mean under the likelihood is continuous in the data, as the best share is not.
+    likelihoods = np.exp(-(losses - losses.min()) * weights.sum() / (weights @ weights) / 2)
+    return float(likelihoods @ _MIXES / likelihoods.sum())

@@ -19,12 +19,14 @@ from ..._input.checks import Floats
 from .columns import log_variance_noise
 from .consistency import share_moved, variance_scores
 
-_OTHER_UNITS = 1e-4  # the prior density, in log s^2, that a column is in units of its own
+# The prior density of log s^2 for a column in units of its own. Three values fall below this share
+# of their variance with just this chance, and only then are they believed.
+_OTHER_UNITS = 1e-4
 _LOG_SCALES = np.arange(-12.0, 12.1, 0.25)  # log s^2, from the column's own mean square
 _FACTORS = 4.0 ** np.arange(-1, 7)  # r
-_LOG_FACTOR_PRIOR = -abs(np.log(_FACTORS)) * 1.5
-_MOST_PRIOR_ROWS = 100.0  # nu, however alike the long columns are
-_LEAST_SPREAD = 0.05  # of the log variances
+_LOG_FACTOR_PRIOR = -1.5 * abs(np.log(_FACTORS))  # each step away from 1 is 8 times less likely
+_MOST_PRIOR_ROWS = 100.0  # about the most that nu can be, however alike the long columns are
+_LEAST_SPREAD = 0.05  # of the log variances: shrinkage has made the long columns too alike
 
 
 class Prior(NamedTuple):
@@ -36,6 +38,7 @@ class Prior(NamedTuple):
     variance: Floats  # D
     unexplained: float  # u
     prior_rows: float  # nu
+    residual_correlation: float  # of two new columns, by what the long ones fail to span
     log_variance: float  # the mean of log s^2, in the units of the data
     spread: float  # and its variance
 
@@ -59,9 +62,12 @@ def prior_from(covariance: Floats, unit: Floats) -> Prior:
     unexplained = 1 / ((vectors / roots) ** 2).sum(axis=1)
     # A long column is itself part of the components, and a new one is not: leave its own part out.
     shared = vectors * roots - vectors / roots * unexplained[:, None]
-    mean = shared.mean(axis=0) * n_features / max(n_features - 1, 1)
+    mean = shared.mean(axis=0)
     # One more column is imagined, which could be like any: few columns make a vague prior.
     variance = shared.var(axis=0) + 1 / n_features**2
+    mean_correlation = ((vectors * roots).sum(axis=0) ** 2).sum() - n_features
+    mean_correlation /= max(n_features * (n_features - 1), 1)
+    left_over = (mean_correlation - mean @ mean) / unexplained.mean()
     logs = 2 * np.log(scale * unit)
     return Prior(
         to_components=vectors / roots / scale[:, None],
@@ -70,6 +76,7 @@ def prior_from(covariance: Floats, unit: Floats) -> Prior:
         variance=variance,
         unexplained=float(unexplained.mean()),
         prior_rows=2 + 2 / (np.log(unexplained).var() + 2 / _MOST_PRIOR_ROWS + 1 / n_features),
+        residual_correlation=float(np.clip(left_over, 0.0, 0.5)),
         log_variance=float(logs.mean()),
         spread=float(logs.var()) + _LEAST_SPREAD + 1 / n_features,
     )
@@ -90,7 +97,7 @@ def _posterior(
 
     # The grid has a row for each r and a column for each s.
     gains = 1 / (np.maximum(strengths, 0.0) + 1 / _FACTORS[:, None])
-    log_scales = np.log(max(y @ y / freedom, 1e-30)) + _LOG_SCALES
+    log_scales = np.log(max(float(y @ y) / freedom, 1e-30)) + _LOG_SCALES
     scales = np.exp(log_scales / 2)
     errors = along_y - scales[:, None] * along_expected
     misfit = y @ y - 2 * scales * (y @ expected) + scales**2 * (expected @ expected)

@@ -13,6 +13,9 @@ from .observations import Mask, Observations, median, observe
 from .rounds import Rounds, Shrunk, shrink_rows
 
 _LONG = 0.5  # of the fullest column's share of the rows; a column with less is short
+# Gaps that many columns share make a block of small eigenvalues, which EM then deepens. Gaps that come
+# with those of this share of the columns count double, unless the values far outnumber the columns.
+_BLOCK = 0.19
 # Correlations among the residuals of short columns are believed by half at this many values.
 _HALF_BELIEVED = 20.0
 _LEAST_SIZE = 0.1  # of the weighted rows'; the typical rows of a sparse table may not vary at all
@@ -61,11 +64,8 @@ def _shrink_with(rounds: Rounds, weights: Floats, settings: Settings) -> Floats:
     rows = rounds.rows[used]
     if centred:
         rows = rows - shares @ rows
-    given = rounds.table.shares * used
-    row_spectrum = None
-    if settings.lags is not None or np.ptp(given[used]) > 0:
-        lags = None if settings.lags is None else settings.lags[: used.size - 1]
-        row_spectrum = row_eigenvalues(given, lags, centred)
+    # The spectrum of all the rows stands for that of most of them.
+    row_spectrum = rounds.row_spectrum
     rows = rows * np.sqrt(shares)[:, None]
     return shrink_rows(
         rows, row_spectrum, centred=centred, loss=settings.loss, report=settings.report
@@ -171,9 +171,15 @@ def _fit_long(
     )
 
 
-def _residual_correlation(table: Observations, residuals: Floats, settings: Settings) -> Floats:
-    """Fit the residuals of the short columns as a table of their own. NaN marks a gap."""
-    correlation = np.eye(residuals.shape[1])
+def _residual_correlation(
+    table: Observations, residuals: Floats, expected: float, settings: Settings
+) -> Floats:
+    """Fit the residuals of the short columns as a table of their own. NaN marks a gap.
+
+    With few values, the result stays near the `expected` correlation.
+    """
+    correlation = np.full((residuals.shape[1],) * 2, expected)
+    np.fill_diagonal(correlation, 1.0)
     if len(correlation) == 1:
         return correlation
     rows = ~np.isnan(residuals).all(axis=1)
@@ -184,9 +190,11 @@ def _residual_correlation(table: Observations, residuals: Floats, settings: Sett
     variance = columns.sample_variance(part, part.shares)
     weights = outliers.first_weights(part)
     covariance = fit(part, variance, np.zeros(variance.size), weights, settings).covariance
-    belief = freedom**2 / (freedom**2 + _HALF_BELIEVED**2)
-    scale = np.sqrt(belief / covariance.diagonal())
-    correlation[np.ix_(varying, varying)] = covariance * np.outer(scale, scale)
+    belief = np.zeros(varying.size)
+    belief[varying] = freedom**2 / (freedom**2 + _HALF_BELIEVED**2)
+    correlation *= np.sqrt(np.outer(1 - belief, 1 - belief))
+    scale = np.sqrt(belief[varying] / covariance.diagonal())
+    correlation[np.ix_(varying, varying)] += covariance * np.outer(scale, scale)
     np.fill_diagonal(correlation, 1.0)
     return correlation
 
@@ -225,7 +233,9 @@ def _add_short(table: Observations, long: Mask, base: Estimate, settings: Settin
     slopes = loadings @ prior.to_components.T
     variances = np.maximum(variances - ((slopes @ hidden) * slopes).sum(axis=1), variances / 4)
     residuals = np.where(seen, values - components @ loadings.T - means, np.nan)
-    correlation = _residual_correlation(table, residuals * table.unit[~long], settings)
+    correlation = _residual_correlation(
+        table, residuals * table.unit[~long], prior.residual_correlation, settings
+    )
     own = correlation * np.sqrt(np.outer(variances, variances)) + np.diag(doubts)
 
     mean = np.empty(long.size)
@@ -240,6 +250,21 @@ def _add_short(table: Observations, long: Mask, base: Estimate, settings: Settin
     return base._replace(mean=mean, covariance=covariance)
 
 
+def _long_columns(table: Observations) -> Mask:
+    """Mark the columns that EM can fit together. The fullest is always among them."""
+    if table.seen is None:
+        return np.ones(table.unit.size, bool)
+    coverage = table.column_sums(table.shares)
+    n_missing = table.unit.size - table.seen.sum(axis=1)
+    on_seen = table.column_sums(table.shares * n_missing)
+    # How many other columns are missing where this one is, beyond those where it is not.
+    shared = (table.shares @ n_missing - on_seen) / np.maximum(1 - coverage, 1e-9)
+    shared -= on_seen / coverage + 1
+    shared = np.maximum(shared, 0.0) / np.maximum(table.unit.size, table.n_effective())
+    lacking = 1 - coverage / coverage.max()
+    return lacking * (1 + (shared / _BLOCK) ** 2) <= 1 - _LONG + 1e-9
+
+
 def fit(
     table: Observations,
     sample_variance: Floats,
@@ -248,8 +273,7 @@ def fit(
     settings: Settings,
 ) -> Estimate:
     """Fit a table. `floor` is the least variance of each stale column, and 0 for the others."""
-    coverage = table.column_sums(table.shares)
-    long = coverage >= (_LONG - 1e-9) * coverage.max()
+    long = _long_columns(table)
     if long.all():
         return _fit_long(table, sample_variance, floor, first_weights, settings)
     part, rows = table.select(long)

@@ -1,0 +1,199 @@
+"""What holds for every table: each test states one property of the estimators."""
+
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.signal import lfilter
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+
+import spectrode_fast as sf
+from benchmarks.spoilt import gain_over_scaled_ledoit_wolf, minimum_variance
+
+from ..common import gaussian
+
+pytestmark = pytest.mark.filterwarnings("ignore::spectrode_fast.ModelWarning")
+seeds = st.integers(0, 2**32)
+few = settings(max_examples=settings().max_examples // 6)
+
+
+def market(n_samples, n_assets, seed):
+    """Return the returns of like stocks, whose covariance is 1 + I."""
+    return gaussian(n_samples, n_assets, seed) + gaussian(n_samples, 1, seed + 1)
+
+
+def risk(returns):
+    weights = minimum_variance(sf.robust_covariance(returns))
+    return np.sqrt(weights @ weights + 1)
+
+
+@few
+@given(seeds, st.integers(3, 50), st.integers(1, 20))
+def test_little_data_earn_little_trust(seed, n_values, n_late):
+    ratios = []
+    for draw in range(3):
+        returns = market(60, 40, seed + 2 * draw)
+        returns[:-n_values, :n_late] = np.nan
+        ratios.append(risk(returns) / risk(returns[:, n_late:]))
+    assert np.mean(ratios) < 1.02
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1e3])
+def test_a_short_column_keeps_its_own_units(unit):
+    X = gaussian(100, 10)
+    X[:-10, 0] = np.nan
+    X[:, 0] *= unit
+    assert 0.5 < sf.robust_covariance(X)[0, 0] / np.nanvar(X[:, 0], ddof=1) < 2
+
+
+def test_short_columns_with_many_values_reach_the_truth():
+    true = 0.8 ** abs(np.arange(8)[:, None] - np.arange(8))
+    X = gaussian(20_000, 8) @ np.linalg.cholesky(true).T + 1
+    X[:16_000, 2:5] = X[:18_000, 7] = X[::7, 0] = np.nan
+    model = sf.RobustShrinkage().fit(X)
+    assert_allclose(model.covariance_, true, atol=0.06)
+    assert_allclose(model.location_, 1, atol=0.05)
+
+
+ESTIMATORS = {
+    "robust": sf.robust_covariance,
+    "plain": sf.shrink_covariance,
+    "matrix": lambda X: sf.shrink_matrix(np.cov(X.T), len(X) - 1),
+}
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+@few
+@given(seeds, st.integers(1, 3), st.floats(-12, 0), st.sampled_from([32, 100]))
+def test_the_estimate_is_continuous_in_the_data(name, seed, n_pairs, log_distance, n_features):
+    X = gaussian(30, n_features, seed)
+    distance = 10**log_distance
+    X[:n_pairs] = distance * X[:n_pairs] + np.sqrt(1 - distance**2) * X[n_pairs : 2 * n_pairs]
+    with_twins, without = (
+        np.median(np.linalg.eigvalsh(ESTIMATORS[name](rows))) for rows in (X, X[n_pairs:])
+    )
+    assert 1 / 1.5 < with_twins / without < 1.5
+
+
+@pytest.mark.parametrize("name", ["robust", "plain"])
+@pytest.mark.parametrize(("n_samples", "n_features"), [(20, 100), (25, 30)])
+def test_every_row_measured_twice(name, n_samples, n_features):
+    X = gaussian(n_samples, n_features)
+    twice = np.repeat(X, 2, axis=0) + 1e-3 * gaussian(2 * n_samples, n_features, 1)
+    found, expected = (np.linalg.eigvalsh(ESTIMATORS[name](rows)) for rows in (twice, X))
+    assert_allclose(found, expected, rtol=0.15)
+
+
+def skewed(seed, n_normal, n_lognormal, correlation, n_samples=5000):
+    """Return normal columns, lognormal ones, and one of 0 and 1 with a mean of 0.05."""
+    normal = np.sqrt(1 - correlation) * gaussian(n_samples, n_normal + n_lognormal + 1, seed)
+    normal += np.sqrt(correlation) * gaussian(n_samples, 1, seed + 1)
+    return np.column_stack(
+        [normal[:, :n_normal], np.exp(normal[:, n_normal:-1]), normal[:, -1] > 1.645]
+    )
+
+
+def errors_from_the_sample(X):
+    """Return the greatest distances of means, variances and correlations, in standard errors."""
+    model = sf.RobustShrinkage().fit(X)
+    standard = (X - X.mean(axis=0)) / X.std(axis=0)
+    sample = np.corrcoef(X.T)
+    x, y = standard[:, :, None], standard[:, None]
+    noise = (x * y - sample * (x**2 + y**2) / 2).std(axis=0) + np.eye(len(sample))
+    scale = np.sqrt(model.covariance_.diagonal())
+    errors = [
+        (model.location_ - X.mean(axis=0)) / X.std(axis=0),
+        (scale**2 / X.var(axis=0) - 1) / (standard**2).std(axis=0),
+        (model.covariance_ / np.outer(scale, scale) - sample) / noise,
+    ]
+    return np.array([abs(each).max() for each in errors]) * np.sqrt(len(X))
+
+
+@few
+@given(seeds, st.integers(1, 6), st.integers(0, 5), st.floats(0, 0.7))
+def test_more_rows_bring_it_to_the_truth(seed, n_normal, n_lognormal, correlation):
+    errors = errors_from_the_sample(skewed(seed, n_normal, n_lognormal, correlation))
+    assert (errors < [2.5, 2.5, 4]).all()
+
+
+def slow_signals(seed, n_samples, rho):
+    """Return 40 channels that mix smooth sources, as electrodes do."""
+    sources = lfilter([1], [1, -2 * rho, rho**2], gaussian(n_samples + 100, 40, seed), axis=0)
+    return sources[100:] / np.arange(1, 41) @ gaussian(40, 40, seed + 1)
+
+
+@settings(max_examples=settings().max_examples // 15)
+@given(seeds, st.integers(20, 120), st.floats(0.5, 0.85))
+def test_dependent_rows_are_not_taken_for_more_data(seed, n_samples, rho):
+    X = slow_signals(seed, n_samples + 200, rho)
+    assert gain_over_scaled_ledoit_wolf(X[:n_samples], X[n_samples:]) > -0.15
+
+
+@few
+@given(seeds, st.integers(12, 80), st.integers(1, 40))
+def test_auto_changes_nothing_on_independent_rows(seed, n_samples, n_features):
+    X = market(n_samples, n_features, seed)
+    assert np.array_equal(sf.robust_covariance(X), sf.robust_covariance(X, autocorrelation=0))
+
+
+def test_a_given_autocorrelation_lowers_the_error():
+    X = lfilter([0.6], [1, -0.8], gaussian(200, 50), axis=0)
+    off, *allowed = (
+        np.linalg.norm(sf.robust_covariance(X, autocorrelation=each) - np.eye(50))
+        for each in (0, 0.8, 0.8 ** np.arange(1, 60), "estimate", "auto")
+    )
+    assert max(allowed) < off / 3
+
+
+@few
+@given(seeds, st.floats(0, 4), st.floats(0, 3), st.sampled_from([0, 5]), st.sampled_from([0, 1]))
+def test_a_feature_that_is_constant_in_one_class(seed, log_unit, decades, offset, level):
+    labels = np.arange(400) % 2
+    others = (gaussian(400, 6, seed) + offset) * np.logspace(log_unit, log_unit + decades, 6)
+    X = np.column_stack([others, level + labels * (2 + 0.1 * gaussian(400, 1, seed + 1)[:, 0])])
+    ours, theirs = (
+        LinearDiscriminantAnalysis("lsqr", **options)
+        .fit(X[:200], labels[:200])
+        .score(X[200:], labels[200:])
+        for options in ({"covariance_estimator": sf.RobustShrinkage()}, {"shrinkage": "auto"})
+    )
+    assert ours >= theirs - 0.01
+
+
+@few
+@given(seeds, st.integers(0, 3), st.floats(-4, 4), st.floats(-3, -0.5))
+def test_a_stale_stock_cannot_take_the_portfolio(seed, n_moves, log_unit, log_move):
+    returns = market(60, 20, seed) * 10**log_unit
+    returns[n_moves:, 4] = 0.0
+    returns[:, 4] *= 10**log_move
+    weight = minimum_variance(sf.RobustShrinkage().fit(returns).covariance_)[4]
+    assert abs(weight) < [1e-9, 0.05, 0.1, 0.2][n_moves]  # an equal share is 0.05
+
+
+@few
+@given(seeds, st.integers(1, 5))
+def test_the_typical_size_leaves_outliers_out(seed, n_outliers):
+    clean = market(100, 30, seed)
+    X = np.vstack([clean, 20 * market(n_outliers, 30, seed + 2)])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        typical = sf.robust_covariance(X, size="typical")
+        expected = sf.robust_covariance(clean)
+    assert np.linalg.norm(typical - expected) < 0.1 * np.linalg.norm(expected)
+    assert_allclose(sf.robust_covariance(clean, size="typical"), expected, rtol=0.1, atol=0.02)
+    with pytest.warns(sf.ModelWarning, match="size='typical'"):
+        assert sf.robust_covariance(X).trace() > 2 * typical.trace()
+
+
+@pytest.mark.parametrize("n_samples", [40, 1000])
+def test_prices_get_a_warning(n_samples):
+    prices = 100 * np.exp(0.01 * market(n_samples, 10, 0).cumsum(axis=0))
+    with pytest.warns(sf.ModelWarning, match="prices.*returns"):
+        sf.robust_covariance(prices)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        sf.robust_covariance(prices, autocorrelation="estimate")
+        sf.robust_covariance(100 + lfilter([1], [1, -0.7], gaussian(300, 10), axis=0))
