@@ -31,7 +31,7 @@ def minka(X):
 
 @pytest.mark.parametrize(("n", "p"), [(300, 100), (100, 300)])
 @pytest.mark.parametrize("noise", NOISES)
-def test_counting(noise, n, p, benchmark, report):
+def test_counting(noise, n, p, benchmark, require):
     def ours(X):
         return sf.count_components(X, noise=noise).rank
 
@@ -43,11 +43,11 @@ def test_counting(noise, n, p, benchmark, report):
         }
         note = ", ".join(f"{key} {100 * rate:.0f}" for key, rate in rates.items())
         rate = 100 * hits(ours, noise, n, p, 400, strengths)
-        report(f"{name} % with rank {len(strengths)}", rate, least=least, note=note)
+        require(f"{name} % with rank {len(strengths)}", rate, least=least, note=note)
     errors = {k: error_ratio(lambda X, f=f: f(X)[0], noise, n, p, 30) for k, f in rivals.items()}
     error = error_ratio(lambda X: sf.denoise(X, noise=noise, assume_centered=True), noise, n, p, 30)
     note = ", ".join(f"{key} {value:.3g}" for key, value in errors.items())
-    report(f"{name} error / best", error, most=0.75 if noise == "unequal" else 1.05, note=note)
+    require(f"{name} error / best", error, most=0.75 if noise == "unequal" else 1.05, note=note)
 
 
 @pytest.mark.parametrize("noise", NOISES)
@@ -70,17 +70,17 @@ def test_a_million_points(best, report):
 
 
 @pytest.mark.parametrize("name", POPULATIONS)
-def test_size(name, benchmark, report):
+def test_size(name, benchmark, require):
     def sizes():
         fields = "real", "complex"
         return [100 * size_of_top_test(POPULATIONS[name], 200, field, 3000) for field in fields]
 
     real, both = benchmark.pedantic(sizes)
     note = f"complex {both:.1f}"
-    report(f"largest_eigenvalue, {name}: size, %", real, least=3, most=7, note=note)
+    require(f"largest_eigenvalue, {name}: size, %", real, least=3, most=7, note=note)
 
 
-def test_optimal_statistic(best, report):
+def test_optimal_statistic(best, report, require):
     tau, white = POPULATIONS["AR(0.5)"], sf.spectrode([1], 0.5)
     esd, miss = (
         sf.spectrode(tau, 0.5),
@@ -90,4 +90,5 @@ def test_optimal_statistic(best, report):
     report("optimal_lss, AR(0.5), in ms", time, most=50, note=f"white noise: error {abs(miss):.0e}")
     size, power, predicted, top = 100 * np.array(powers(tau, 200, 1, 3.2, 3000))
     note = f"predicted {predicted:.1f}, size {size:.1f}; the top eigenvalue's {top:.1f}"
-    report("optimal_lss, AR(0.5), 1 against 3.2: power, %", power, note=note)
+    name = "optimal_lss, AR(0.5), 1 against 3.2: power, %"
+    require(name, power, least=predicted - 3, most=predicted + 3, note=note)
