@@ -8,11 +8,14 @@ __version__ = "1.1.0"
 if _typing.TYPE_CHECKING:
     from ._components.counting import Components as Components
     from ._components.counting import count_components as count_components
-    from ._components.counting import denoise as denoise
+    from ._components.denoising import denoise as denoise
     from ._components.largest import largest_eigenvalue as largest_eigenvalue
     from ._components.largest import tracy_widom as tracy_widom
+    from ._components.level import NoiseLevel as NoiseLevel
+    from ._components.level import noise_level as noise_level
     from ._components.optimal import OptimalLSS as OptimalLSS
     from ._components.optimal import optimal_lss as optimal_lss
+    from ._components.pca import AutoPCA as AutoPCA
     from ._components.spikes import spike_estimate as spike_estimate
     from ._components.spikes import spike_location as spike_location
     from ._components.spikes import spike_overlap as spike_overlap
@@ -49,10 +52,12 @@ if _typing.TYPE_CHECKING:
 # wait for Numba.
 _HOMES = {
     "AccuracyWarning": "_input.checks",
+    "AutoPCA": "_components.pca",
     "Components": "_components.counting",
     "ESD": "_limit.esd",
     "FPAResult": "_limit.fpa",
     "ModelWarning": "_input.checks",
+    "NoiseLevel": "_components.level",
     "NonlinearShrinkage": "_estimation.estimator",
     "OptimalLSS": "_components.optimal",
     "PSD": "_limit.psd",
@@ -61,7 +66,7 @@ _HOMES = {
     "SpectrumFit": "_estimation.inverse",
     "contour_integral": "_inference.contours",
     "count_components": "_components.counting",
-    "denoise": "_components.counting",
+    "denoise": "_components.denoising",
     "estimate_spectrum": "_estimation.inverse",
     "fpa": "_limit.fpa",
     "identity_test": "_inference.hypotheses",
@@ -70,6 +75,7 @@ _HOMES = {
     "lss_cov": "_inference.lss",
     "lss_mean": "_inference.lss",
     "lss_test": "_inference.hypotheses",
+    "noise_level": "_components.level",
     "optimal_lss": "_components.optimal",
     "quest": "_estimation.quest",
     "quest_jacobian": "_estimation.quest",
@@ -97,6 +103,7 @@ __all__ = [
     "Components",
     "FPAResult",
     "ModelWarning",
+    "NoiseLevel",
     "OptimalLSS",
     "SignificanceResult",
     "SpectrumFit",
@@ -111,6 +118,7 @@ __all__ = [
     "lss_cov",
     "lss_mean",
     "lss_test",
+    "noise_level",
     "optimal_lss",
     "quest",
     "quest_jacobian",

@@ -1,4 +1,4 @@
-"""`spectrode components`: how many principal components are real, and the data without noise."""
+"""`spectrode components`: how many principal components to keep, and the data without noise."""
 
 import argparse
 import json
@@ -7,7 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .._components.counting import Components, Separation
+from .._components import counting
+from .._components.counting import Components
+from .._components.denoising import denoise_matrix
+from .._components.doubts import doubts
+from .._components.model import checked_options, fit_table
+from .._components.signal import signal_of
 from .._input import checks
 from . import files, wording
 from .esd import describe
@@ -21,6 +26,7 @@ _NOISES = {
     "unequal": "noise of unequal variances",
     "white": "white noise",
     "correlated": "correlated noise",
+    "poisson": "Poisson noise",
 }
 
 
@@ -36,52 +42,74 @@ def _json(table: Table, found: Components, hints: list[str]) -> str:
     return json.dumps(report | {"noise": describe(found.noise), "hints": hints}, allow_nan=False)
 
 
-def _summary(table: Table, found: Components, options: argparse.Namespace, hints: list[str]) -> str:
-    rank, share = found.rank, f", with {found.explained:.0%} of the variance" * (found.rank > 0)
-    verdict = f"{wording.standing(rank)} above {_NOISES[options.noise]}{share}."
-    lines = [f"n = {len(table.values)} samples, p = {len(table.names)} features"]
-    lines += [*map(wording.paragraph, [verdict, *hints]), ""]
-    lines.append(
-        "".join(
-            f"{name:>12}" for name in ("component", "eigenvalue", "p-value", "strength", "overlap")
-        )
-    )
+def _verdicts(found: Components, noise: str) -> list[str]:
+    """Return the count to keep, and then the count that can be detected."""
+    major, rank = found.major, found.rank
+    values = found.correlation_eigenvalues
+    keep = f"Keep {major} component{'s' if major != 1 else ''}, by parallel analysis"
+    if major:
+        keep += f": {values[:major].sum() / values.sum():.0%} of the variance"
+    detected = f"{wording.standing(rank)} above {_NOISES[noise]}"
+    if rank > major:
+        detected = f"In all, {detected}. Those past the first {major} are real, but small"
+    return [f"{keep}.", f"{detected}."]
+
+
+def _rows(found: Components) -> list[str]:
+    """Return the table of the components, and of the first eigenvalue that is noise."""
+    names = "component", "eigenvalue", "kind", "over noise", "p-value", "strength", "overlap"
     rows = []
-    for k, (value, pvalue) in enumerate(zip(found.eigenvalues, found.pvalues, strict=False)):
-        more = (
-            f"{found.strengths[k]:>12.5g}{found.overlaps[k]:>12.3f}"
-            if k < rank
-            else f"{'noise':>12}"
-        )
-        rows.append(f"{k + 1:>12}{value:>12.5g}{wording.chance(pvalue):>12}{more}")
+    for k, pvalue in enumerate(found.pvalues[: found.eigenvalues.size]):
+        cells = [
+            str(k + 1),
+            f"{found.correlation_eigenvalues[k]:.5g}",
+            "major" if k < found.major else "small" if k < found.rank else "noise",
+            f"{found.eigenvalues[k]:.5g}",
+            wording.chance(pvalue),
+        ]
+        if k < found.rank:
+            cells += [f"{found.strengths[k]:.5g}", f"{found.overlaps[k]:.3f}"]
+        rows.append("".join(f"{cell:>12}" for cell in cells))
     if len(rows) > _MOST_SHOWN:
         rows[_MOST_SHOWN - 5 : -5] = [f"  ... {len(rows) - _MOST_SHOWN} more, which --json lists"]
-    return "\n".join(
-        [*lines, *rows, "", f"threshold {found.threshold:.5g}, at the level {options.alpha:g}"]
+    return ["".join(f"{name:>12}" for name in names), *rows]
+
+
+def _summary(table: Table, found: Components, options: argparse.Namespace, hints: list[str]) -> str:
+    size = f"n = {len(table.values)} samples, p = {len(table.names)} features"
+    if gaps := np.count_nonzero(np.isnan(table.values)):
+        size += f", {gaps:,} missing"
+    thresholds = (
+        f"thresholds at the level {options.alpha:g}: {found.major_threshold:.5g} for the "
+        f"eigenvalue, and {found.threshold:.5g} over noise"
     )
+    sentences = map(wording.paragraph, _verdicts(found, options.noise) + hints)
+    return "\n".join([size, *sentences, "", *_rows(found), "", thresholds])
 
 
 def run(options: argparse.Namespace) -> None:
     """Carry out the command."""
     files.check_destinations(options)
-    table = read_samples(options)
+    table = read_samples(options, gaps=True)
     files.require_room(options.output, table.values.size)
     stage("counting components")
     with wording.errors_in_flags(options):
-        separation = Separation(
-            named(table),
-            options.noise,
-            options.assume_centered,
-            options.alpha,
-            options.max_rank,
-            None,
+        asked = checked_options(
+            options.noise, options.assume_centered, options.alpha, options.max_rank
         )
-    checks.warn(separation.notes)
-    found, contents = separation.components(), {}
+        model = fit_table(named(table), asked)
+        found = counting.describe(model, asked.alpha)
+    checks.warn(model.data.notes + doubts(model))
+    contents = {}
     stage("writing")
     if options.output is not None:
+        if model.cut_short:  # denoising counts further by default
+            signal, notes = denoise_matrix(named(table), asked)
+            checks.warn(note for note in notes if "nothing was removed" in str(note))
+        else:
+            signal = signal_of(model)
         contents[options.output] = files.table_bytes(
-            options.output, separation.signal(), table.labels, table.row_labels, table.corner
+            options.output, signal, table.labels, table.row_labels, table.corner
         )
     if options.plot is not None:
         contents[options.plot] = files.picture_bytes(

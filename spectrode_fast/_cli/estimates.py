@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._components import model
-from .._components.columns import Prepared, prepare
+from .._components.doubts import doubts
+from .._components.prepared import Prepared, from_covariance, prepare
 from .._estimation.matrix import shrink_given
 from .._estimation.robust.fit import RobustFit, robust_fit
 from .._estimation.shrinkage import Options, Shrinkage, shrink
@@ -52,11 +53,11 @@ def _step(steps: int) -> None:
 def _count(make: Callable[[], Prepared]) -> Count | None:
     stage("counting components")
     try:
-        found = model.fit(prepared := make(), "unequal", 0.05, None, None)
+        found = model.fit(make(), model.Options())
     except ValueError:  # too small, or constant
         return None
-    doubtful = any("no true rank" in str(note) for note in prepared.notes)
-    return Count(found.rank, found.explained("unequal"), doubtful)
+    doubtful = any("no true rank" in str(note) for note in doubts(found))
+    return Count(found.rank, found.explained(found.noise_variances()), doubtful)
 
 
 def _tested(estimate: Estimate, values: Any, **options: Any) -> Estimate:
@@ -92,7 +93,7 @@ def plain(table: Table, options: argparse.Namespace) -> Estimate:
 
 
 def robust(table: Table, options: argparse.Namespace) -> Estimate:
-    """Do what `robust_covariance` does. The rest is read from the rows as it weighted them."""
+    """Do what `robust_covariance` does. The spectra are of the rows as it weighted them."""
     require_room(table.values.shape[1], 5)
     centred = not options.assume_centered
     found = robust_fit(named(table), None, centred, options.halflife, options.loss, _step)
@@ -113,7 +114,7 @@ def robust(table: Table, options: argparse.Namespace) -> Estimate:
         found.converged,
         found.iterations,
         found.notes,
-        _count(lambda: prepare(rows, not centred)),
+        _count(lambda: prepare(table.values, not centred)),
     )
     if np.isnan(table.values).any():
         return estimate
@@ -125,10 +126,7 @@ def matrix(table: Table, options: argparse.Namespace) -> Estimate:
     n = data.degrees_of_freedom(options.samples, options.assume_centered, options.ddof)
     result = shrink_given(table.values, n, options.loss, None)
     p, rank = result.vectors.shape
-
-    def rows() -> Prepared:  # any with this covariance serve
-        made = np.zeros((min(n, p), p))
-        made[:rank] = (result.vectors * np.sqrt(n * result.sample[p - rank :])).T
-        return Prepared(made, np.zeros(p), np.ones(p, bool), n, np.full(p, 1e-16), [])
-
-    return _from_shrinkage(options.samples, result, _count(rows) if min(n, p) > 1 else None)
+    count = None
+    if min(n, p) > 1:
+        count = _count(lambda: from_covariance(result.sample[p - rank :], result.vectors, n))
+    return _from_shrinkage(options.samples, result, count)

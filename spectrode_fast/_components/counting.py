@@ -1,37 +1,44 @@
-"""How many principal components are real, and the signal that they carry."""
+"""How many principal components to keep, and how many are real."""
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input import checks, data
+from .._input import checks
 from .._input.checks import Floats, Real, Whole
 from .._limit.esd import ESD
 from .._plots.scree import plot_scree
-from .columns import Prepared, prepare
-from .largest import tracy_widom
-from .model import Model, fit
-from .spikes import spike_estimate, spike_overlap, spike_threshold
+from .doubts import doubts
+from .model import ALPHA, Model, checked_options, fit_table
+from .parallel import parallel_analysis
+from .scaling import squares_of
+from .signal import spikes_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_STATE_VERSION = 1
-_ALPHA = 0.05
+_STATE_VERSION = 2  # adds parallel analysis
 
 
 @checks.public
 class Components:
     """What `count_components` returns.
 
-    With ``noise="unequal"``, the eigenvalues, and all that is measured like them, are those of the
-    columns after each was divided by the deviation of its noise.
+    With ``noise="unequal"`` or ``"poisson"``, `eigenvalues`, and all that is measured like them,
+    are those of the data after each row and column was divided by the deviation of its noise.
 
     Attributes
     ----------
+    major : int
+        The number of components to keep: the count of parallel analysis, and at most `rank`.
+    correlation_eigenvalues : ndarray of shape (p,)
+        Those that `major` counts, descending. With ``noise="white"`` they are the covariance's.
+    major_threshold : float
+        What the largest of those would pass, with chance `alpha`, if the columns were uncorrelated.
+        It is raised over any that are due to outlying or autocorrelated rows, or to the noise.
     rank : int
-        The number of components that stand above the noise.
+        The number of components that can be told from the noise, however small they are.
     eigenvalues : ndarray of shape (p,)
         Of the sample covariance, descending.
     threshold : float
@@ -45,11 +52,19 @@ class Components:
     explained : float
         The components' share of the variance; with ``noise="unequal"``, its mean over the columns.
     noise_variance : ndarray of shape (p,)
-        In each column's own units.
+        In each column's own units, as a mean over the rows.
     noise : ESD
         The law of the other eigenvalues.
+
+    Notes
+    -----
+    A result that was stored before `major` existed opens with `rank`, `eigenvalues` and
+    `threshold` in the place of the first three attributes.
     """
 
+    major: int
+    correlation_eigenvalues: Floats
+    major_threshold: float
     rank: int
     eigenvalues: Floats
     threshold: float
@@ -64,11 +79,12 @@ class Components:
         raise TypeError("a Components is made by count_components(X)")
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the scree plot, with the threshold and the fitted noise. This needs Matplotlib."""
-        return plot_scree(self.eigenvalues, self.rank, self.threshold, self.noise, ax)
+        """Draw the scree plot of `correlation_eigenvalues`, with both counts. Needs Matplotlib."""
+        values = self.correlation_eigenvalues
+        return plot_scree(values, self.major, self.rank, self.major_threshold, ax)
 
     def __repr__(self) -> str:
-        return f"<Components: {self.rank} of {self.eigenvalues.size} above {self.threshold:.6g}>"
+        return f"<Components: {self.major} major, rank {self.rank}, of {self.eigenvalues.size}>"
 
     def __getstate__(self) -> dict[str, Any]:
         return {"version": _STATE_VERSION, "attributes": dict(vars(self))}
@@ -76,150 +92,119 @@ class Components:
     def __setstate__(self, state: dict[str, Any]) -> None:
         checks.stored_version(state, "Components", _STATE_VERSION)
         vars(self).update(state["attributes"])
+        if state["version"] == 1:
+            self.major = self.rank
+            self.correlation_eigenvalues = self.eigenvalues
+            self.major_threshold = self.threshold
 
 
-class Separation:
-    """A fitted model, from which both the count and the signal are read."""
+def _tests(model: Model, alpha: float) -> tuple[float, Floats]:
+    """Return the threshold for the next eigenvalue, and the p-values down to that one."""
+    k = model.rank
+    if model.exact:
+        return 0.0, np.append(np.zeros(k), 1.0)
+    edges = model.edges()
+    pvalues = edges.pvalues(model.values[: k + 1], k)
+    if k:  # the last one kept may have passed only its own test
+        pvalues[:k] = np.minimum(pvalues[:k], edges.pvalues(model.values[k - 1 : k], k - 1))
+    return float(edges.quantile(alpha)[k]), pvalues
 
-    def __init__(
-        self, X: Any, noise: str, assume_centered: bool, alpha: Any, most: Any, rank: Any
-    ) -> None:
-        self.alpha, self.kind = checks.level("alpha", alpha), noise
-        self.data: Prepared = prepare(X, assume_centered)
-        self.model: Model = fit(self.data, noise, self.alpha, most, rank)
-        self.noise, self.notes = self.model.noise(noise, self.data.notes), self.data.notes
-        self.top = self.model.values[: self.model.rank]
-        self.strengths = np.fmax(
-            spike_estimate(self.noise, self.top, model="additive"),
-            spike_threshold(self.noise, model="additive"),
-        )
-        self.cosines = [
-            spike_overlap(self.noise, self.strengths, model="additive", side=side)
-            for side in ("features", "samples")
-        ]
 
-    def _scores(self) -> Floats:
-        """Return the components' unit vectors on the side of the samples."""
-        rows, model = self.data.rows[:, self.data.kept], self.model
-        scores = rows @ (model.vectors[:, : model.rank] / model.scales[:, None])
-        return scores / np.linalg.norm(scores, axis=0)
+def _in_every_column(model: Model, variances: Floats) -> Floats:
+    """Return the noise's variance in all the columns of the table, from that in the kept ones."""
+    data = model.data
+    if model.noise == "white" and not model.exact:
+        pooled = model.law.variance(model.values[model.rank :].sum(), model.rank)
+        variances = np.full(variances.size, pooled)
+    whole = np.zeros(data.kept.size)
+    whole[data.kept] = variances
+    whole[~data.kept] = variances @ squares_of(data.recipe)
+    if model.counts is None:
+        return whole
+    in_counts = np.zeros(model.counts.used_columns.size)
+    in_counts[model.counts.used_columns] = whole * np.mean(model.counts.deviations**2, axis=0)
+    return in_counts
 
-    def signal(self) -> Floats:
-        """Return the data with the best singular values for squared error."""
-        factors = np.sqrt(self.strengths * self.cosines[0] * self.cosines[1] / self.top)
-        scores = self._scores()
-        return scores * factors @ (scores.T @ self.data.rows) + self.data.location
 
-    def _noise_variances(self, variances: Floats) -> Floats:
-        model, kept, out = self.model, self.data.kept, np.zeros(variances.size)
-        if model.exact:
-            return out
-        out[kept] = model.residual_variances() * model.scales**2
-        if self.kind == "white":
-            out[kept] = self.noise.mean() * model.n / (model.n - model.rank)
-        if (copies := ~kept & (variances > 0)).any():
-            likeness = self.data.rows[:, copies].T @ self.data.rows[:, kept]
-            originals = np.flatnonzero(kept)[(abs(likeness) / np.sqrt(variances[kept])).argmax(1)]
-            out[copies] = out[originals] * variances[copies] / variances[originals]
-        return out
+def describe(model: Model, alpha: float) -> Components:
+    """Gather the counts of a fitted model."""
+    found = Components.__new__(Components)
+    variances = model.noise_variances()
+    noise_variance = _in_every_column(model, variances)
+    zeros = np.zeros(noise_variance.size - model.values.size)
 
-    def components(self) -> Components:
-        """Return the count."""
-        model, found, p = self.model, Components.__new__(Components), self.data.kept.size
-        found.rank, found.noise, k = model.rank, self.noise, model.rank
-        found.eigenvalues = np.append(model.values, np.zeros(p - model.values.size))
-        found.threshold, found.pvalues = 0.0, np.append(np.zeros(k), 1.0)
-        if not model.exact:
-            edges = model.edges(self.kind)
-            found.threshold = float(
-                edges.centres[k] + edges.scales[k] * tracy_widom().isf(self.alpha)
-            )
-            found.pvalues = edges.pvalues(model.values[: k + 1], k)
-            if k:  # the last one kept may have passed only its own test
-                own = edges.pvalues(model.values[k - 1 : k], k - 1)
-                found.pvalues[:k] = np.minimum(found.pvalues[:k], own)
-        found.strengths, found.overlaps = self.strengths, self.cosines[0]
-        variances = np.einsum("ij,ij->j", self.data.rows, self.data.rows) / self.data.n
-        found.noise_variance = self._noise_variances(variances)
-        found.explained = model.explained(self.kind)
-        return found
+    values, threshold, found.major = parallel_analysis(model, alpha)
+    found.correlation_eigenvalues = np.append(values, zeros)
+    found.major_threshold = float(threshold)
+
+    found.rank = model.rank
+    found.eigenvalues = np.append(model.values, zeros)
+    found.threshold, found.pvalues = _tests(model, alpha)
+    found.noise = model.noise_spectrum()
+    found.strengths, found.overlaps, _ = spikes_of(model, found.noise)
+    found.explained = model.explained(variances)
+    found.noise_variance = noise_variance
+    return found
 
 
 def count_components(
     X: ArrayLike,
     *,
     noise: str = "unequal",
-    alpha: Real = _ALPHA,
+    alpha: Real = ALPHA,
     max_rank: Whole | None = None,
     assume_centered: bool = False,
 ) -> Components:
-    """Count the principal components that stand above the noise, by Tracy-Widom tests.
+    """Count the principal components to keep, and those that stand above the noise.
 
     Parameters
     ----------
-    X : array_like of shape (n, p)
-        Real data. Constant and duplicated columns are left out of the count.
-    noise : {"unequal", "white", "correlated"}
-        Independent columns with unknown variances, so that their units do not matter; one unknown
-        variance; or any covariance without spikes of its own.
+    X : array_like or sparse matrix of shape (n, p)
+        Real or complex data, with NaN for gaps. Constant columns, repeated rows and columns, and
+        totals of other columns are left out of the count.
+    noise : {"unequal", "white", "correlated", "poisson"}
+        Independent columns, whose noise may differ by row and by column and be autocorrelated, so
+        that units do not matter; one unknown variance; any covariance without spikes of its own,
+        in the columns' own units; or that of counts.
     alpha : float
         About the chance of counting one too many.
     max_rank : int, optional
         The most to count; by default half of the lesser of n and p.
     assume_centered : bool
-        Whether the mean is known to be zero. Otherwise it is estimated and removed.
+        Whether the mean is known to be zero. Otherwise it is estimated and removed. The mean of
+        counts is the product of a row's depth and a column's rate.
 
     Returns
     -------
     Components
+        Its `major` is the number to keep, and its `rank` the number that can be detected.
 
     Warns
     -----
     ModelWarning
         If the count reaches `max_rank`, or the rest does not look like the stated noise.
 
-    Examples
-    --------
-    >>> random = np.random.default_rng(0)
-    >>> signal = random.standard_normal((300, 2)) @ random.standard_normal((2, 100))
-    >>> sf.count_components(signal + 3 * random.standard_normal((300, 100))).rank
-    2
-    """
-    separation = Separation(X, noise, assume_centered, alpha, max_rank, None)
-    checks.warn(separation.notes)
-    return separation.components()
+    Notes
+    -----
+    `major` is parallel analysis [1]_, with the threshold from the limit spectrum in the place of a
+    simulation. That threshold is never lowered. `rank` comes from Tracy-Widom tests, with the noise
+    estimated anew as components are taken out. Real data often have many small ones.
 
-
-def denoise(
-    X: ArrayLike,
-    *,
-    noise: str = "unequal",
-    rank: Whole | None = None,
-    assume_centered: bool = False,
-) -> Any:
-    """Estimate the signal in X: keep its real components, and shrink each for least squared error.
-
-    Parameters
+    References
     ----------
-    X : array_like of shape (n, p)
-    noise, assume_centered
-        As for `count_components`.
-    rank : int, optional
-        The number of components; by default it is counted. One within the noise is shrunk to 0.
-
-    Returns
-    -------
-    ndarray of shape (n, p), or a DataFrame if X is one
-        The signal, with the columns' means.
+    .. [1] E. Dobriban and A. B. Owen, "Deterministic parallel analysis: an improved method for
+       selecting factors and principal components", JRSS B 81, 2019.
 
     Examples
     --------
     >>> random = np.random.default_rng(0)
     >>> signal = random.standard_normal((300, 2)) @ random.standard_normal((2, 100))
-    >>> X = signal + random.standard_normal((300, 100))
-    >>> round(np.std(X - signal), 1), round(np.std(sf.denoise(X) - signal), 1)
-    (1.0, 0.2)
+    >>> found = sf.count_components(signal + 3 * random.standard_normal((300, 100)))
+    >>> found.major, found.rank
+    (2, 2)
     """
-    separation = Separation(X, noise, assume_centered, _ALPHA, None, rank)
-    checks.warn(separation.notes)
-    return data.labelled(separation.signal(), X, square=False)
+    options = checked_options(noise, assume_centered, alpha, max_rank)
+    model = fit_table(X, options)
+    found = describe(model, options.alpha)
+    checks.warn(model.data.notes + doubts(model))
+    return found

@@ -1,5 +1,6 @@
 """The law of the largest sample eigenvalue."""
 
+import functools
 import math
 import warnings
 from typing import Any
@@ -9,7 +10,8 @@ import numpy as np
 from .._input import checks
 from .._input.checks import Floats, ModelWarning, Real
 from .._kernels.basics import gauss_rule
-from .._kernels.solve.support import CURVATURE, ROOT_ANCHOR, ROOT_OFFSET, X
+from .._kernels.solve.support import CURVATURE, ROOT_ANCHOR, ROOT_OFFSET
+from .._limit.coupling import unequal
 from .._limit.esd import ESD, as_esd
 from .._limit.frozen import Frozen, Function
 from .fredholm import log_odds
@@ -19,6 +21,10 @@ _BLOCK = 16_384  # points that are read together, so that they stay in the proce
 _RANGE, _PIECES = (-12.0, 36.0), 192  # of the quadrature; the mass outside is under 1e-35
 _FEWEST = 8  # eigenvalues in the top interval
 _FEWEST_NEAR = 1.6  # the worth of those near its edge; a spike on its own is worth 1
+_BESIDE_EDGE = 1e-7  # of the top interval's width: where the density is read as a square root
+# Three scales below the edge, white noise has about all the density of the edge's square root.
+# A few outlying rows leave far less.
+_DEPTH, _LEAST_DENSITY = 3.0, 0.5
 
 
 @checks.public
@@ -110,6 +116,12 @@ def tracy_widom(field: str = "real") -> _TracyWidom:
     return _TracyWidom(field)
 
 
+@functools.lru_cache(maxsize=64)
+def upper_quantile(alpha: float, field: str) -> float:
+    """Return what the Tracy-Widom law passes with probability `alpha`."""
+    return float(_TracyWidom(field).isf(alpha))
+
+
 def edge_scaling(edge: Any, u: Any, curvature: Any, n: Any, real: bool) -> tuple[Any, Any]:
     """Return the centre and the scale of the largest eigenvalue. `curvature` is z''(u)/2.
 
@@ -118,13 +130,50 @@ def edge_scaling(edge: Any, u: Any, curvature: Any, n: Any, real: bool) -> tuple
     return edge - real * u * (u * curvature) / (2 * n), u * np.cbrt(u * curvature / n**2)
 
 
+def _root_and_curvature(esd: ESD) -> tuple[float, float]:
+    """Return u and z''(u)/2 at the top edge of an ESD with equal rows."""
+    edge = esd._solution.edges[-1].tolist()
+    return edge[ROOT_ANCHOR] + edge[ROOT_OFFSET], edge[CURVATURE]
+
+
+def top_edge(esd: ESD, n: float, field: str) -> tuple[float, float]:
+    """Return the centre and the scale of the largest eigenvalue.
+
+    Where the density is ``c sqrt(edge - x) / pi``, the scale is ``(p c)^(-2/3)``. With a row
+    spectrum, c is read from the density, and the centre is shifted as that of white noise is.
+    """
+    low, edge = esd.intervals[-1].tolist()
+    if unequal(esd.row_spectrum) is None:
+        centre, scale = edge_scaling(edge, *_root_and_curvature(esd), n, field == "real")
+        return float(centre), float(scale)
+    p = esd.gamma * n
+    distance = _BESIDE_EDGE * (edge - low)
+    # In units of the edge, c cannot overflow.
+    c = math.pi * edge * float(esd.pdf(edge - distance)) / math.sqrt(distance / edge)
+    return edge * (1 - (field == "real") / (2 * math.sqrt(n * p))), edge * (p * c) ** (-2 / 3)
+
+
+def _too_few(esd: ESD, n: float, scale: float) -> float | None:
+    """Return how many eigenvalues lie at the top, if they are too few for the law."""
+    p = esd.gamma * n
+    if (held := esd.masses[-1] * p) < _FEWEST:
+        return float(held)
+    if unequal(esd.row_spectrum) is None:
+        u, curvature = _root_and_curvature(esd)
+        near = n / (u * curvature) ** 2
+        return near if near < _FEWEST_NEAR else None
+    x = esd.support()[1] - _DEPTH * scale
+    share = math.pi * p * scale * float(esd.pdf(x)) / math.sqrt(_DEPTH)
+    return p * float(esd.sf(x)) if share < _LEAST_DENSITY else None
+
+
 def largest_eigenvalue(esd: ESD, n: Real, *, field: str = "real") -> _TracyWidom:
     """Return the law of the largest sample eigenvalue: a shifted and scaled `tracy_widom`.
 
     Parameters
     ----------
     esd : ESD
-        Of the population, without spikes.
+        Of the population, without spikes. It may have a row spectrum.
     n : float
         The effective sample size: one less than the number of samples if they were centred.
     field : {"real", "complex"}
@@ -141,19 +190,19 @@ def largest_eigenvalue(esd: ESD, n: Real, *, field: str = "real") -> _TracyWidom
     >>> round(law.isf(0.05), 2)  # the edge is at 2.25
     2.28
     """
-    esd, n = as_esd(esd), checks.positive_number("n", n)
+    esd = esd if isinstance(esd, ESD) else as_esd(esd)  # which words the refusal
+    n = checks.positive_number("n", n)
     if esd.masses.size == 0:
         raise ValueError("esd has all its mass at zero, so its largest eigenvalue does not vary")
-    edge = esd._solution.edges[-1].tolist()
-    u, held = edge[ROOT_ANCHOR] + edge[ROOT_OFFSET], esd.masses[-1] * esd.gamma * n
-    law = _TracyWidom(
-        field, *map(float, edge_scaling(edge[X], u, edge[CURVATURE], n, field == "real"))
-    )
-    near = n / (u * edge[CURVATURE]) ** 2
-    if held < _FEWEST or near < _FEWEST_NEAR:
+    centre, scale = top_edge(esd, n, field)
+    law = _TracyWidom(field, centre, scale)
+    if (few := _too_few(esd, n, scale)) is not None:
+        remedy = "Treat them as spikes, by spike_location"
+        if unequal(esd.row_spectrum) is not None:
+            remedy = "Cap the largest weights of the rows, or take the spikes out of the population"
         warnings.warn(
-            f"the top of this ESD holds only about {held if held < _FEWEST else near:.2g} "
-            "eigenvalues, too few for the Tracy-Widom law. Treat them as spikes, by spike_location",
+            f"the top of this ESD holds only about {few:.2g} eigenvalues, too few for the "
+            f"Tracy-Widom law. {remedy}",
             ModelWarning,
             stacklevel=2,
         )

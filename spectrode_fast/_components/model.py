@@ -1,167 +1,232 @@
-"""Fit components over noise: white, of unequal variances, or correlated."""
+"""Fit components over noise: white, unequal, correlated, or that of counts."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._estimation.inverse import fit_spectrum
 from .._input import checks
 from .._input.checks import Floats, ModelWarning
+from .._kernels.white_noise import EXACT_SHARE
 from .._limit.esd import ESD
 from .._limit.solve import spectrode
-from . import edges
-from .columns import Prepared
+from . import edges, gaps, redundancy, unequal
+from .poisson import Counts, prepare_counts
+from .prepared import Prepared, Spectrum, prepare, without_totals
+from .scaling import Scaling, squares_of
 
-NOISES = ("unequal", "white", "correlated")
-_EXACT = 0.8  # a rank below this share of the possible one is a signal without noise
-_ROUNDS = 12  # of rescaling, for one rank
-_MOST_LEVERAGE = 0.9  # past this a column is its own component, and its noise would sink to 0
-_DISPERSION = 0.08  # the squared relative spread of a population that still passes for white
-_STEEP = 2.6  # the scale of a correlated edge, over that of white noise of its height
-_CROWD, _NEAR = 4, 15  # this many components, within this many scales of the edge
-_FEW = 30  # eigenvalues; the top ten of fewer do not follow the law of an edge
+NOISES = ("unequal", "white", "correlated", "poisson")
+ALPHA = 0.05
+
+
+class Options(NamedTuple):
+    """What a fit is asked for, checked."""
+
+    noise: str = "unequal"
+    assume_centered: bool = False
+    alpha: float = ALPHA
+    max_rank: int | None = None
+    rank: int | None = None  # given, and so not counted
+    deep: bool = False  # whether the count may by default pass half of the eigenvalues
+
+
+def checked_options(
+    noise: Any, assume_centered: bool, alpha: Any, max_rank: Any, rank: Any = None
+) -> Options:
+    """Check the arguments that the public functions share."""
+    return Options(
+        noise=checks.choice("noise", noise, NOISES),
+        assume_centered=bool(assume_centered),
+        alpha=checks.level("alpha", alpha),
+        max_rank=None if max_rank is None else checks.whole_number("max_rank", max_rank, 1),
+        rank=None if rank is None else checks.whole_number("rank", rank, 0),
+    )
 
 
 class Model(NamedTuple):
-    """The spectrum of the kept columns, each divided by its scale, and how it is split."""
+    """The spectrum of the scaled data, and how it is split into components and noise."""
 
-    scales: Floats
+    data: Prepared
+    noise: str
+    rows: NDArray[Any]  # the data's, with the gaps filled from the components
+    gap_noise: Scaling  # the size of the noise that the filled gaps lack
+    scaling: Scaling
     values: Floats  # positive, descending
-    vectors: Floats
-    n: int
-    p: int  # like n, less what exact dependence has taken
+    vectors: NDArray[Any]
+    law: edges.WhiteLaw  # its n and p are less what exact dependence has taken
     rank: int
-    exact: bool  # there is no noise
+    exact: bool = False  # there is no noise
+    cut_short: bool = False  # the count reached its limit
+    correlation_values: Floats | None = None  # of the plain correlation matrix, if at hand
+    counts: Counts | None = None
 
-    def edges(self, noise: str) -> edges.Edges:
-        """Return the laws of the next eigenvalue."""
-        if noise == "correlated":
+    def edges(self) -> edges.Edges:
+        """Return the law of the next eigenvalue, for each rank."""
+        if self.noise == "correlated":
             return edges.extrapolated_edges(self.values)
-        return edges.white_edges(self.values, self.n, self.p)
+        return self.law.sequence(self.values)
+
+    def noisy_rows(self) -> NDArray[Any]:
+        """Return the rows as they might have been without gaps."""
+        rows = gaps.with_noise(self.rows, self.data.missing, self.gap_noise)
+        return rows - rows.mean(axis=0) if rows is not self.rows and self.data.centred else rows
+
+    def residual(self) -> NDArray[Any]:
+        """Return `noisy_rows` less their projection on the components."""
+        rows, columns = self.noisy_rows(), self.scaling.columns[:, None]
+        loadings = self.vectors[:, : self.rank]
+        return rows - rows @ (loadings / columns) @ (loadings * columns).conj().T
 
     def leverage(self) -> Floats:
         """Return the share of each column's direction that lies in the components."""
-        return (self.vectors[:, : self.rank] ** 2).sum(axis=1)
+        return squares_of(self.vectors[:, : self.rank]).sum(axis=1)
 
-    def residual_variances(self) -> Floats:
-        """Return each scaled column's noise variance, corrected for its leverage."""
-        k, free = self.rank, np.maximum(1 - self.leverage(), 1e-6)
-        return self.vectors[:, k:] ** 2 @ self.values[k:] * self.n / max(self.n - k, 1) / free
+    def noise_variances(self) -> Floats:
+        """Return the variance of each kept column's noise, in its own units, over all rows."""
+        if self.exact:
+            return np.zeros(self.rows.shape[1])
+        freedom = max(self.law.n - self.rank, 1) * np.maximum(1 - self.leverage(), 1e-6)
+        return squares_of(self.residual()).sum(axis=0) / freedom
 
-    def explained(self, noise: str) -> float:
+    def explained(self, noise_variances: Floats) -> float:
         """Return the components' share of the variance: for unequal noise, its mean by column."""
         if self.exact or self.rank == 0:
             return float(self.rank > 0)
-        variances = self.vectors**2 @ self.values
-        shares = (self.residual_variances() / variances).clip(0, 1)
-        return float(1 - np.average(shares, weights=None if noise == "unequal" else variances))
+        variances = self.data.deviations() ** 2
+        shares = (noise_variances / variances).clip(0, 1)
+        return float(1 - np.average(shares, weights=None if self.noise == "unequal" else variances))
 
-    def noise(self, kind: str, notes: list[Warning]) -> ESD:
+    def bulk(self) -> tuple[float, float]:
+        """Return the mean and the aspect ratio of the eigenvalues that white noise leaves."""
+        law, k = self.law, min(self.rank, self.values.size - 1)
+        return law.variance(self.values[k:].sum(), k) * (law.n - k) / law.n, law.gamma(k)
+
+    def noise_spectrum(self) -> ESD:
         """Return the limit spectrum of the eigenvalues that are left."""
-        n, p, rest = self.n - self.rank, self.p - self.rank, self.values[self.rank :]
         if self.exact:
-            return spectrode([0.0], self.p / self.n)
-        if kind != "correlated":
-            return spectrode([rest.sum() / p], p / n)
+            return spectrode([0.0], self.law.p / self.law.n)
+        if self.noise != "correlated":
+            mean, gamma = self.bulk()
+            return spectrode([mean], gamma)
+        n, p = self.law.n - self.rank, self.law.p - self.rank
+        rest = self.values[self.rank :]
         sample = np.append(np.zeros(p - rest.size), rest[::-1])
-        return spectrode(fit_spectrum(sample, n, None, "frobenius", notes).population, p / n)
+        fitted = fit_spectrum(sample, n, None, "frobenius", self.data.notes)
+        return spectrode(fitted.population, p / n)
 
 
-def _scaled(data: Prepared, scales: Floats) -> Model:
-    (values, vectors), n, p = data.spectrum(scales), data.n, scales.size
-    if values.size <= _EXACT * min(n, p) or (p == 1 and np.count_nonzero(data.rows.any(0)) > 1):
-        return Model(scales, values, vectors, n, p, values.size, True)
-    n, p = (n, values.size) if p <= n else (values.size, p)
-    return Model(scales, values, vectors, n, p, 0, False)
+def _white_law(data: Prepared, size: int) -> edges.WhiteLaw:
+    """Return the shape of the noise. Dependence takes from the shorter side."""
+    n, p = data.n, data.rows.shape[1]
+    field = "complex" if data.rows.dtype.kind == "c" else "real"
+    return edges.WhiteLaw(n, size, field) if p <= n else edges.WhiteLaw(size, p, field)
 
 
-def _rescaled(data: Prepared, model: Model, rank: int) -> Model:
-    """Divide each column by the deviation that `rank` components leave, until that settles."""
-    for _ in range(_ROUNDS):
-        model = model._replace(rank=rank)
-        least = np.where(model.leverage() > _MOST_LEVERAGE, 1.0, 1e-14)
-        variances = np.maximum(model.residual_variances(), least)
-        if abs(np.log(variances)).max() < 0.1 * min(math.sqrt(model.p / model.n), 1.0):
-            break
-        new = _scaled(data, model.scales * np.sqrt(variances))
-        if new.values.size < model.values.size:  # a column is explained to its last digits
-            break
-        model = new
-    return model._replace(rank=rank)
+def _first_look(data: Prepared, options: Options) -> tuple[Prepared, Floats, Spectrum]:
+    """Return the data without their totals, the columns' scales, and the scaled spectrum."""
+
+    def look(data: Prepared) -> tuple[Prepared, Floats, Spectrum]:
+        standardise = options.noise == "unequal" or data.missing is not None
+        scales = data.deviations() if standardise else np.ones(data.rows.shape[1])
+        return data, scales, data.spectrum(scales)
+
+    first = look(data)
+    p = data.rows.shape[1]
+    is_dependent = redundancy.independent_count(first[2].values, data.n, p) < p <= data.n
+    if options.noise == "poisson" or not (is_dependent or data.missing is not None):
+        return first
+    reduced = without_totals(data)
+    return first if reduced is data else look(reduced)
 
 
-def _count_unequal(data: Prepared, model: Model, alpha: float, most: int) -> Model:
-    """Alternate between testing and rescaling.
-
-    A residual holds the signal that is not yet found, so the scaled noise is at most 1 in every
-    column. Whatever passes the threshold for that is real, and all of it is taken at once.
-    """
-    while model.rank < most:
-        passed = model.edges("white").pvalues(model.values[model.rank : most], model.rank) < alpha
-        if not passed.any():
-            break
-        model = _rescaled(data, model, model.rank + int(passed.sum()))
-    return model
+def _limit(options: Options, size: int) -> int:
+    """Return the most components to count among `size` eigenvalues."""
+    default = max(edges.deepest(size), size // 2) if options.deep else size // 2
+    return min(options.max_rank or default, size - 1)
 
 
-def _misfit(model: Model, noise: str) -> bool:
-    """Say whether the eigenvalues that are left are plainly not those of the stated noise."""
-    k, values, found = model.rank, model.values, model.edges(noise)
-    if noise == "correlated":
-        white = model.edges("white")
-        slope = found.scales[k] / found.centres[k] / (white.scales[k] / white.centres[k])
-        return bool(slope > (_STEEP if k and values[k - 1] < 2 * values[k] else 2 * _STEEP))
-    if k >= _CROWD and values[k - _CROWD] < found.centres[k] + _NEAR * found.scales[k]:
-        return True  # the components run down into the noise with no gap
-    n, p, rest = model.n - k, model.p - k, values[k:] / values[k:].sum()
-    return bool(p * (rest @ rest) - 1 - p / n > _DISPERSION * max(1, p / n) + 12 / n)
-
-
-def fit(data: Prepared, noise: Any, alpha: float, most: Any, rank: Any) -> Model:
-    """Count up to `most` components, unless their `rank` is given. Warnings go to the data's."""
-    noise, scales = checks.choice("noise", noise, NOISES), np.ones(np.count_nonzero(data.kept))
-    if noise == "unequal":
-        scales = data.deviations()
-    model = _scaled(data, scales)
-    size, fewest = model.values.size, edges.FEWEST_FOR_AN_EDGE if noise == "correlated" else 2
-    most = size // 2 if most is None else checks.whole_number("max_rank", most, 1)
-    rank = None if rank is None else checks.whole_number("rank", rank, 0)
-    if model.exact:
-        message = f"X has rank {size} exactly, and so no noise; or else its rows or columns repeat"
-        data.notes.append(ModelWarning(message))
-        return model._replace(rank=size if rank is None else min(rank, size))
-    if size < fewest:
-        raise ValueError(f"X has rank {size}, and {noise} noise needs at least {fewest} to show")
-    if rank is not None:
-        if rank >= size:
-            raise ValueError(f"rank must leave some noise, so be below {size}, got {rank}")
-        return _rescaled(data, model, rank) if noise == "unequal" else model._replace(rank=rank)
-    most = min(most, model.edges(noise).centres.size - 1)
-    if noise == "unequal":
-        model = _count_unequal(data, model, alpha, most)
+def _fit_unequal(model: Model, options: Options) -> Model:
+    spectrum = Spectrum(model.values, model.vectors)
+    if options.rank is None:
+        most = _limit(options, model.values.size)
+        found = unequal.count(model.data, spectrum, model.law, options.alpha, most)
     else:
-        found = edges.count(model.values, model.edges(noise), alpha, most, noise == "correlated")
-        model = model._replace(rank=found)
-    data.notes.extend(_doubts(data, model, noise, most))
-    return model
+        found = unequal.fit_rank(model.data, spectrum, model.law, options.rank)
+    noisy_share = gaps.noisy_share(model.data.missing)
+    return model._replace(
+        rows=found.rows,
+        gap_noise=found.scaling._replace(columns=found.scaling.columns / np.sqrt(noisy_share)),
+        scaling=found.scaling,
+        values=found.spectrum.values,
+        vectors=found.spectrum.vectors,
+        law=model.law._replace(inflation=found.inflation),
+        rank=found.rank,
+        cut_short=options.rank is None and found.rank == most,
+    )
 
 
-def _doubts(data: Prepared, model: Model, noise: str, most: int) -> list[Warning]:
-    smooth, found = "A spectrum that decays smoothly has no true rank", []
-    lost = min(data.n, model.scales.size) - model.values.size
-    if lost > 1:
-        found.append(
-            f"X has {lost} exact dependences among its rows or columns, which were left out"
+def _fit_fixed_scales(model: Model, options: Options, known_variances: Floats | None) -> Model:
+    """Count with the columns in their own units, or in those of a noise that is known."""
+    data, size = model.data, model.values.size
+    if data.missing is not None:  # the fill does not depend on the stated noise
+        model = _fit_unequal(model, options._replace(max_rank=None))
+    if data.missing is not None or known_variances is not None:
+        scales = np.ones(data.rows.shape[1])
+        law = model.law._replace(inflation=1.0)
+        if known_variances is not None:
+            scales = np.sqrt(known_variances[data.kept])
+            law = law._replace(known_variance=1.0)
+        values, vectors = unequal.singular_pairs(model.noisy_rows() / scales, data.n, size)
+        scaling = Scaling(scales, np.ones(len(data.rows)))
+        model = model._replace(scaling=scaling, values=values, vectors=vectors, law=law)
+    if options.rank is not None:
+        return model._replace(rank=options.rank)
+    laws = model.edges()
+    found = edges.count(model.values, laws, options.alpha, correlated=options.noise == "correlated")
+    if known_variances is not None and options.max_rank is None:
+        return model._replace(rank=found, cut_short=False)
+    most = min(_limit(options, size), laws.centres.size - 1)
+    return model._replace(rank=min(found, most), cut_short=found >= most)
+
+
+def fit(data: Prepared, options: Options, known_variances: Floats | None = None) -> Model:
+    """Count the components, unless their rank is given. `known_variances` are the noise's."""
+    data, scales, (values, vectors) = _first_look(data, options)
+    size, p = values.size, scales.size
+    scaling = Scaling(scales, np.ones(len(data.rows)))
+    is_standardised = options.noise == "unequal" and data.missing is None
+    model = Model(
+        data=data,
+        noise=options.noise,
+        rows=data.rows,
+        gap_noise=scaling,
+        scaling=scaling,
+        values=values,
+        vectors=vectors,
+        law=_white_law(data, size),
+        rank=0,
+        correlation_values=values if is_standardised else None,
+    )
+    if size <= EXACT_SHARE * min(data.n, p) or (p == 1 and data.recipe.any()):
+        data.notes.append(ModelWarning(f"X has rank {size} exactly, and so no noise"))
+        rank = size if options.rank is None else min(options.rank, size)
+        return model._replace(law=model.law._replace(n=data.n, p=p), rank=rank, exact=True)
+    fewest = edges.FEWEST_FOR_AN_EDGE if options.noise == "correlated" else 2
+    if size < fewest:
+        raise ValueError(
+            f"X has rank {size}, and {options.noise} noise needs at least {fewest} to show"
         )
-    if model.rank == most:
-        found.append(f"the count reached max_rank = {most}, so there may be more. {smooth}")
-    elif noise == "correlated" and model.rank and model.values.size < _FEW:
-        found.append(f"under {_FEW} eigenvalues hardly show where correlated noise ends")
-    elif _misfit(model, noise):
-        other = {"white": "unequal", "unequal": "correlated"}.get(noise)
-        found.append(
-            f"what is left after {model.rank} components does not look like {noise} noise, so the "
-            f"count is doubtful. {smooth}" + (f"; or try noise={other!r}" if other else "")
-        )
-    return [ModelWarning(message) for message in found]
+    if options.rank is not None and options.rank >= size:
+        raise ValueError(f"rank must leave some noise, so be below {size}, got {options.rank}")
+    if options.noise == "unequal":
+        return _fit_unequal(model, options)
+    return _fit_fixed_scales(model, options, known_variances)
+
+
+def fit_table(X: Any, options: Options, known_variances: Floats | None = None) -> Model:
+    """Check a table, and fit it."""
+    if options.noise != "poisson":
+        return fit(prepare(X, options.assume_centered), options, known_variances)
+    data, counts = prepare_counts(X, options.assume_centered)
+    return fit(data, options)._replace(counts=counts)
