@@ -29,7 +29,10 @@ def main():
             warnings.simplefilter("always")
             found = sf.count_components(X)
         found.plot(ax).set_title(name)
-        print(f"{name}: rank {found.rank}", *(f"({each.message})" for each in caught))
+        print(
+            f"{name}: major {found.major}, rank {found.rank}",
+            *(f"({each.message})" for each in caught),
+        )
 
     clean = load_sample_image("flower.jpg").mean(axis=2)
     noisy = clean + 50 * np.random.default_rng(0).standard_normal(clean.shape)

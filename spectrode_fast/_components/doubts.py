@@ -58,13 +58,15 @@ def doubts(model: Model) -> list[Warning]:
             "so the largest columns decide the count. Divide each by its standard deviation first"
         )
     if model.cut_short:
-        found.append(f"the count reached max_rank = {model.rank}, so there may be more. {_SMOOTH}")
+        found.append(
+            f"the count reached max_rank = {model.rank}, so there may be more. {_SMOOTH}: keep "
+            "the major components"
+        )
     elif model.noise == "correlated" and model.rank and model.values.size < _FEW:
         found.append(f"under {_FEW} eigenvalues hardly show where correlated noise ends")
     elif _misfit(model):
         advice = {
             "white": "; or try noise='unequal'",
-            "poisson": "; or try noise='unequal'",
             "unequal": "; or try noise='correlated', on columns in like units",
         }
         found.append(

@@ -10,10 +10,12 @@ import numpy as np
 from .._input import checks
 from .._input.checks import Floats, ModelWarning, Real
 from .._kernels.basics import gauss_rule
-from .._kernels.solve.support import CURVATURE, ROOT_ANCHOR, ROOT_OFFSET
+from .._kernels.solve.support import CURVATURE, ROOT_ANCHOR, ROOT_OFFSET, ROW_ANCHOR, ROW_OFFSET
 from .._limit.coupling import unequal
 from .._limit.esd import ESD, as_esd
 from .._limit.frozen import Frozen, Function
+from .._limit.psd import PSD
+from .additive import resolvent_moments
 from .fredholm import log_odds
 
 _STATE_VERSION = 1
@@ -22,9 +24,8 @@ _RANGE, _PIECES = (-12.0, 36.0), 192  # of the quadrature; the mass outside is u
 _FEWEST = 8  # eigenvalues in the top interval
 _FEWEST_NEAR = 1.6  # the worth of those near its edge; a spike on its own is worth 1
 _BESIDE_EDGE = 1e-7  # of the top interval's width: where the density is read as a square root
-# Three scales below the edge, white noise has about all the density of the edge's square root.
-# A few outlying rows leave far less.
-_DEPTH, _LEAST_DENSITY = 3.0, 0.5
+_FEWEST_HOLDING = 5.0  # rows or columns that hold an edge with a row spectrum
+_STEP = 1e-6  # of a numerical derivative, relative
 
 
 @checks.public
@@ -136,35 +137,55 @@ def _root_and_curvature(esd: ESD) -> tuple[float, float]:
     return edge[ROOT_ANCHOR] + edge[ROOT_OFFSET], edge[CURVATURE]
 
 
+def _side(psd: PSD, count: float, root: float) -> tuple[float, float]:
+    """Return the share of the edge that one typical column adds, and how many hold the edge.
+
+    With ``a = t / (root - t)``, a column adds ``a / sum(a (1 + a))``. The typical a is the mean
+    with weights ``a (1 + a)``. The same holds for the rows, with their spectrum and their root.
+    """
+    first, second = resolvent_moments(psd, root * np.array([1 - _STEP, 1, 1 + _STEP]))
+    weight = second[1] - first[1]  # the mean of a (1 + a)
+    # The derivative of (1 + a)^2 in log(root) is -2 a (1 + a)^2.
+    typical = max((second[0] - second[2]) / (4 * _STEP) / weight - 1, first[1] - 1)
+    return typical / (count * weight), count * weight / (typical * (1 + typical))
+
+
+def _sides(esd: ESD, rows: PSD, n: float) -> list[tuple[float, float]]:
+    """Return `_side` for the columns and for the rows."""
+    edge = esd._solution.edges[-1].tolist()
+    return [
+        _side(esd.psd, esd.gamma * n, edge[ROOT_ANCHOR] + edge[ROOT_OFFSET]),
+        _side(rows, n, edge[ROW_ANCHOR] + edge[ROW_OFFSET]),
+    ]
+
+
 def top_edge(esd: ESD, n: float, field: str) -> tuple[float, float]:
     """Return the centre and the scale of the largest eigenvalue.
 
     Where the density is ``c sqrt(edge - x) / pi``, the scale is ``(p c)^(-2/3)``. With a row
-    spectrum, c is read from the density, and the centre is shifted as that of white noise is.
+    spectrum, c is read from the density. Real data lose half a typical row and column.
     """
     low, edge = esd.intervals[-1].tolist()
-    if unequal(esd.row_spectrum) is None:
+    if (rows := unequal(esd.row_spectrum)) is None:
         centre, scale = edge_scaling(edge, *_root_and_curvature(esd), n, field == "real")
         return float(centre), float(scale)
-    p = esd.gamma * n
     distance = _BESIDE_EDGE * (edge - low)
     # In units of the edge, c cannot overflow.
     c = math.pi * edge * float(esd.pdf(edge - distance)) / math.sqrt(distance / edge)
-    return edge * (1 - (field == "real") / (2 * math.sqrt(n * p))), edge * (p * c) ** (-2 / 3)
+    shift = sum(share for share, _ in _sides(esd, rows, n)) / 2 if field == "real" else 0.0
+    return float(edge * (1 - shift)), edge * (esd.gamma * n * c) ** (-2 / 3)
 
 
-def _too_few(esd: ESD, n: float, scale: float) -> float | None:
+def _too_few(esd: ESD, n: float) -> float | None:
     """Return how many eigenvalues lie at the top, if they are too few for the law."""
-    p = esd.gamma * n
-    if (held := esd.masses[-1] * p) < _FEWEST:
+    if (held := esd.masses[-1] * esd.gamma * n) < _FEWEST:
         return float(held)
-    if unequal(esd.row_spectrum) is None:
-        u, curvature = _root_and_curvature(esd)
-        near = n / (u * curvature) ** 2
-        return near if near < _FEWEST_NEAR else None
-    x = esd.support()[1] - _DEPTH * scale
-    share = math.pi * p * scale * float(esd.pdf(x)) / math.sqrt(_DEPTH)
-    return p * float(esd.sf(x)) if share < _LEAST_DENSITY else None
+    if (rows := unequal(esd.row_spectrum)) is not None:
+        holding = min(count for _, count in _sides(esd, rows, n))
+        return holding if holding < _FEWEST_HOLDING else None
+    u, curvature = _root_and_curvature(esd)
+    near = n / (u * curvature) ** 2
+    return near if near < _FEWEST_NEAR else None
 
 
 def largest_eigenvalue(esd: ESD, n: Real, *, field: str = "real") -> _TracyWidom:
@@ -196,7 +217,7 @@ def largest_eigenvalue(esd: ESD, n: Real, *, field: str = "real") -> _TracyWidom
         raise ValueError("esd has all its mass at zero, so its largest eigenvalue does not vary")
     centre, scale = top_edge(esd, n, field)
     law = _TracyWidom(field, centre, scale)
-    if (few := _too_few(esd, n, scale)) is not None:
+    if (few := _too_few(esd, n)) is not None:
         remedy = "Treat them as spikes, by spike_location"
         if unequal(esd.row_spectrum) is not None:
             remedy = "Cap the largest weights of the rows, or take the spikes out of the population"

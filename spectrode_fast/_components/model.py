@@ -17,6 +17,9 @@ from .prepared import Prepared, Spectrum, prepare, without_totals
 from .scaling import Scaling, squares_of
 
 NOISES = ("unequal", "white", "correlated", "poisson")
+# These are scaled by their residuals. Counts need that too, after their own scaling: real ones are
+# overdispersed, and in sparse ones a single entry can be most of its column.
+_RESCALED = ("unequal", "poisson")
 ALPHA = 0.05
 
 
@@ -127,7 +130,7 @@ def _first_look(data: Prepared, options: Options) -> tuple[Prepared, Floats, Spe
     """Return the data without their totals, the columns' scales, and the scaled spectrum."""
 
     def look(data: Prepared) -> tuple[Prepared, Floats, Spectrum]:
-        standardise = options.noise == "unequal" or data.missing is not None
+        standardise = options.noise in _RESCALED or data.missing is not None
         scales = data.deviations() if standardise else np.ones(data.rows.shape[1])
         return data, scales, data.spectrum(scales)
 
@@ -195,7 +198,7 @@ def fit(data: Prepared, options: Options, known_variances: Floats | None = None)
     data, scales, (values, vectors) = _first_look(data, options)
     size, p = values.size, scales.size
     scaling = Scaling(scales, np.ones(len(data.rows)))
-    is_standardised = options.noise == "unequal" and data.missing is None
+    is_standardised = options.noise in _RESCALED and data.missing is None
     model = Model(
         data=data,
         noise=options.noise,
@@ -219,7 +222,7 @@ def fit(data: Prepared, options: Options, known_variances: Floats | None = None)
         )
     if options.rank is not None and options.rank >= size:
         raise ValueError(f"rank must leave some noise, so be below {size}, got {options.rank}")
-    if options.noise == "unequal":
+    if options.noise in _RESCALED:
         return _fit_unequal(model, options)
     return _fit_fixed_scales(model, options, known_variances)
 

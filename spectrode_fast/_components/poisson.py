@@ -36,7 +36,7 @@ class Counts(NamedTuple):
 
         `free_shares` is the share of each column's noise that the components did not absorb.
         """
-        fitted = np.maximum(self.expected + scaled * self.deviations, 0.0)
+        fitted = np.clip(self.expected + scaled * self.deviations, 0.0, np.nanmax(self.observed))
         means = np.zeros((self.used_rows.size, self.used_columns.size))
         used = np.ix_(self.used_rows, self.used_columns)
         means[used] = _with_overdispersion(self.observed, fitted, self.expected, free_shares)
@@ -93,13 +93,17 @@ def prepare_counts(X: Any, assume_centered: bool) -> tuple[Prepared, Counts]:
     if not positive.any():
         raise NoVariance("X has no variance: every count is 0")
     table = table[np.ix_(used_rows, used_columns)]
+    if len(table) < 3 or table.shape[1] < 2:
+        raise ValueError(
+            f"X has counts in only {len(table)} x {table.shape[1]} rows and columns, too few to "
+            "tell components from noise"
+        )
     observed = ~np.isnan(table)
     expected = _independence(np.where(observed, table, 0.0), observed)
     deviations = np.sqrt(_sinkhorn(np.where(observed, table, expected)))
     if assume_centered:
         expected = np.zeros_like(expected)
-    # Rare counts agree by chance, so equal rows and columns are not merged.
-    prepared = prepare((table - expected) / deviations, True, merge=False)
+    prepared = prepare((table - expected) / deviations, True, counts=table)
     if (names := data.column_names(X)) is not None:
         prepared = prepared._replace(names=[names[j] for j in np.flatnonzero(used_columns)])
     prepared = prepared._replace(n=prepared.n - (not assume_centered))

@@ -49,7 +49,7 @@ class Prepared(NamedTuple):
     def deviations(self) -> Floats:
         """Return the standard deviation of each kept column."""
         gaps = 0 if self.missing is None else self.missing.sum(axis=0)
-        return np.sqrt(squared_lengths(self.rows.T) / (self.n - gaps))
+        return np.sqrt(squared_lengths(self.rows.T) / np.maximum(self.n - gaps, 1))
 
     def spectrum(self, scales: Floats) -> Spectrum:
         """Decompose the covariance of the kept columns, each divided by its scale."""
@@ -201,8 +201,12 @@ def without_totals(prepared: Prepared) -> Prepared:
     return prepared.without(derived, coefficients)
 
 
-def prepare(X: Any, assume_centered: bool, *, merge: bool = True) -> Prepared:
-    """Check and centre the data. Leave out what is empty or constant, and if `merge`, repeated."""
+def prepare(X: Any, assume_centered: bool, *, counts: Floats | None = None) -> Prepared:
+    """Check and centre the data, and leave out what is empty, constant or repeated.
+
+    If X was scaled from `counts`, those say which rows repeat. Their columns all stay, because
+    rare counts agree by chance.
+    """
     X = dense(X)
     table = checked_table(X)
     gaps = np.isnan(table)
@@ -213,11 +217,9 @@ def prepare(X: Any, assume_centered: bool, *, merge: bool = True) -> Prepared:
             f"X is {n_samples} x {n_features}, too small to tell components from noise: that "
             "takes 2 features and 2 degrees of freedom"
         )
-    source = np.arange(n_samples)
-    if merge:
-        distinct, source = _distinct_rows(table, gaps, notes)
-        if not distinct.all():
-            table, gaps = table[distinct], gaps[distinct]
+    distinct, source = _distinct_rows(table if counts is None else counts, gaps, notes)
+    if not distinct.all():
+        table, gaps = table[distinct], gaps[distinct]
     if len(table) - (not assume_centered) < 2:
         raise ValueError(
             f"X has values in {len(table)} rows, too few to tell components from noise"
@@ -252,7 +254,9 @@ def prepare(X: Any, assume_centered: bool, *, merge: bool = True) -> Prepared:
         names=names,
         notes=notes,
     )
-    return _without_copies(prepared) if merge and prepared.n >= _FEWEST_TO_MATCH else prepared
+    return (
+        _without_copies(prepared) if counts is None and prepared.n >= _FEWEST_TO_MATCH else prepared
+    )
 
 
 def from_covariance(values: Floats, vectors: Floats, n: int) -> Prepared:

@@ -66,12 +66,12 @@ def _followed(white: NDArray[Any], n: int, vectors: NDArray[Any]) -> Spectrum:
 def _residual(
     data: Prepared, scaling: Scaling, white: NDArray[Any], vectors: NDArray[Any]
 ) -> Residual:
-    """Take the components out of `white`, in place."""
+    """Take the components out of `white`, in place. That is the data under `scaling`."""
     rank = vectors.shape[1]
     left = white @ vectors
     if rank:
         white -= left @ vectors.conj().T
-        left /= np.linalg.norm(left, axis=0)
+        left /= np.maximum(np.linalg.norm(left, axis=0), 1e-300)
     if data.centred:
         left = np.column_stack([left, scaling.mean_direction()])
     return Residual(white, left, vectors, max(data.n - rank, 1))
@@ -102,10 +102,10 @@ class _Search:
         # edge's own scale is near sqrt(p/n) p^(-2/3).
         self.tolerance = 0.05 * min(math.sqrt(law.p / law.n), 1.0)
 
-    def whitened(self) -> NDArray[Any]:
-        """Return the data under the present scaling."""
+    def whitened(self, scaling: Scaling | None = None) -> NDArray[Any]:
+        """Return the data under a scaling, which by default is the present one."""
         noisy = gaps.with_some_noise(self.rows, self.data.missing, self.scaling)
-        return self.scaling.whiten(noisy, self.data.centred)
+        return (scaling or self.scaling).whiten(noisy, self.data.centred)
 
     def decompose(self, white: NDArray[Any], *, whole: bool) -> None:
         """Bring the spectrum up to date: all of it, or only the top if that is cheaper."""
@@ -131,7 +131,11 @@ class _Search:
         """
         data, old = self.data, self.scaling
         values, vectors = self.spectrum
-        residual = _residual(data, old, white, np.ascontiguousarray(vectors[:, : self.rank]))
+        unfiltered = old._replace(autocorrelation=0.0)
+        if old.autocorrelation:
+            white = self.whitened(unfiltered)
+        loadings = np.ascontiguousarray(vectors[:, : self.rank])
+        residual = _residual(data, unfiltered, white, loadings)
         new, left_over = rescaled(
             old, residual, data.missing, self.noisy_share, self.floor, by_row=data.has_samples
         )

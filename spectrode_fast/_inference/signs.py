@@ -3,6 +3,7 @@
 The statistic is the sum of the squared cosines between the rows (Zou, Peng, Feng and Wang, 2014).
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,15 @@ from numpy.typing import NDArray
 
 from .._estimation.diagnosis import squared_lengths
 from .._input import checks, data
-from .._input.checks import Floats
+from .._input.checks import Floats, ModelWarning
 from .samples import Sample, SignificanceResult, gram, row_notes, significance, standardised_notes
 
 _STEPS, _SETTLED = 500, 1e-7
 _NEAREST = 1e-9  # of the typical distance; the median can fall on a row
+# By simulation, a size of 5% passes 8% where the entries' squared skewness is above the first of
+# these, or above the second times p / sqrt(n).
+_MOST_SKEW, _MOST_SKEW_WHEN_TALL = 2.5, 0.8
+_DECISIVE = 4.0  # standard errors
 
 
 def _from_median(rows: NDArray[Any]) -> NDArray[Any]:
@@ -40,11 +45,43 @@ def _median_bias(lengths: Floats) -> float:
     return float((mixed @ mixed).trace() - ((own / (1 + own)) ** 2).sum())
 
 
+def _skew_notes(signs: NDArray[Any]) -> list[Warning]:
+    """Warn if the columns are skewed. Elliptical rows, which the test assumes, are symmetric.
+
+    The evidence is the sum of all the cubes, or, for skews of both signs, that of the products of a
+    column's cubes in different rows. Each has mean 0 under symmetry, however heavy the tails are.
+    """
+    count, p = signs.shape
+    entries = signs.real[:, signs.real.any(axis=0)]
+    entries = entries / np.sqrt(np.mean(entries * entries, axis=0))
+    cubes = entries * entries * entries
+    sixths = np.einsum("ij,ij->j", cubes, cubes)
+    skews = cubes.mean(axis=0)
+    squared_skew = float(skews @ skews) / p
+    by_row = cubes.sum(axis=1)
+    products = count**2 * p * squared_skew - sixths.sum()
+    is_decisive = abs(by_row.sum()) > _DECISIVE * np.linalg.norm(by_row)
+    is_decisive |= products > _DECISIVE * math.sqrt(2 * sixths @ sixths)
+    material = min(_MOST_SKEW, _MOST_SKEW_WHEN_TALL * p / math.sqrt(count))
+    if squared_skew < material or not is_decisive:
+        return []
+    message = (
+        "the entries of X are skewed, as counts are: the sign test assumes symmetry, and at a "
+        f"skewness of {math.sqrt(squared_skew):.1f} it rejects too often. Transform the columns, "
+        "or use independence_test, which allows any"
+    )
+    return [ModelWarning(message)]
+
+
 def sign_test(sample: Sample) -> SignificanceResult:
     """Do the work of ``sphericity_test(method="sign")``."""
-    centred, kappa, p = sample.n < len(sample.rows), sample.kappa, sample.rows.shape[1]
+    centred = sample.n < len(sample.rows)
+    kappa = sample.kappa
+    p = sample.rows.shape[1]
     rows = sample.rows / data.largest(sample.rows)
-    notes, rows = standardised_notes(rows, kappa * centred), _from_median(rows) if centred else rows
+    notes = standardised_notes(rows, kappa * centred)
+    if centred:
+        rows = _from_median(rows)
     lengths = np.sqrt(squared_lengths(rows))
     apart = lengths > 1e3 * _NEAREST * np.median(lengths)
     signs, count = rows[apart] / lengths[apart, None], int(apart.sum())
@@ -53,6 +90,7 @@ def sign_test(sample: Sample) -> SignificanceResult:
     product = gram(signs)
     total, pairs = float(np.vdot(product, product).real), count * (count - 1)
     notes += row_notes(sample._replace(n=count - centred), signs, 0.0, total / count**2, "")
+    notes += _skew_notes(signs)
     checks.warn(notes, stacklevel=3)
     mean = count + pairs / p + (_median_bias(lengths[apart]) * (1 - 1 / p) if centred else 0.0)
     return significance(total - mean, 2 * pairs * kappa * (p - 1) / (p**2 * (p + kappa)))

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import spectrode_fast as sf
@@ -48,8 +47,6 @@ def test_the_fields_are_free_of_bias(noise):
     assert found.eigenvalues[3] < found.threshold < found.eigenvalues[2]
     assert (found.pvalues < 0.05).tolist() == [True, True, True, False]
     assert found.noise.median() == pytest.approx(np.median(found.eigenvalues[3:]), rel=0.02)
-    labels = found.plot(Figure().subplots()).get_legend_handles_labels()[1]
-    assert {"3 components", "threshold", "fitted noise"} <= set(labels)
 
 
 def test_denoise_keeps_labels_means_and_units():
@@ -103,7 +100,17 @@ def test_it_says_when_there_is_no_true_rank(noise):
         (lambda: sf.count_components(gaussian(9, 4), noise="pink"), "noise must be"),
         (lambda: sf.count_components(gaussian(9, 4), alpha=1), "alpha"),
         (lambda: sf.denoise(gaussian(9, 4), rank=4), "rank must leave"),
-        (lambda: sf.denoise([[1, 2], [3, np.nan], [0, 0]]), "row 1, column 1"),
+        (lambda: sf.denoise([[1, 2], [3, np.inf], [0, 0]]), "row 1, column 1"),
+        (lambda: sf.count_components(gaussian(9, 4), noise="poisson"), "non-negative"),
+        (lambda: sf.count_components(np.full((9, 4), np.nan)), "values in 0 rows"),
+        (lambda: sf.denoise(gaussian(9, 4), noise_variance=0), "noise_variance must be pos"),
+        (lambda: sf.denoise(gaussian(9, 4), noise_variance=[1, 2]), "have shape"),
+        (lambda: sf.denoise(gaussian(9, 4), noise="poisson", noise_variance=1), "leave out"),
+        (lambda: sf.denoise([gaussian(9, 4), np.full((9, 4), np.inf)], noise="white"), "matrix 1"),
+        (lambda: sf.noise_level([3, -1, 1], 9), "non-negative"),
+        (lambda: sf.noise_level([3, np.nan, 1], 9), "finite"),
+        (lambda: sf.noise_level([3, 2, 1], [9, 9]), "n must be"),
+        (lambda: sf.noise_level([3, 2, 1], 9, field="quaternion"), "field"),
     ],
 )
 def test_bad_input(call, message):

@@ -6,7 +6,7 @@ from mpmath import mp
 from numpy.testing import assert_allclose
 
 import spectrode_fast as sf
-from benchmarks.planted import POPULATIONS, size_of_top_test
+from benchmarks.planted import POPULATIONS, ROW_SPECTRA, size_of_top_test
 
 # Bornemann's mean and variance, F(-2), F(0) and the 95% point.
 PUBLISHED = {
@@ -64,5 +64,18 @@ def test_size_of_the_largest_eigenvalue(name, field):
 def test_too_few_eigenvalues_at_the_top(tau):
     with pytest.warns(sf.ModelWarning, match="too few"):
         sf.largest_eigenvalue(sf.spectrode(tau, 0.5), 200)
-    with pytest.raises(ValueError, match="equal weight"):
-        sf.largest_eigenvalue(sf.spectrode(tau, 0.5, row_spectrum=[1, 2]), 200)
+    with pytest.warns(sf.ModelWarning, match="too few"):
+        sf.largest_eigenvalue(sf.spectrode([1], 2, row_spectrum=tau), 100)
+
+
+@pytest.mark.parametrize(("rows", "field"), [("halflife 60", "real"), ("AR(0.5)", "complex")])
+def test_size_with_a_row_spectrum(rows, field):
+    size = size_of_top_test(POPULATIONS["clusters"][::2], 200, field, 1200, ROW_SPECTRA[rows])
+    assert size == pytest.approx(0.05, abs=0.02)
+
+
+@pytest.mark.parametrize("field", PUBLISHED)
+def test_rows_of_zero_weight_are_fewer_rows(field):
+    halved = sf.largest_eigenvalue(sf.spectrode([2], 0.25, row_spectrum=[0, 1]), 400, field=field)
+    fewer = sf.largest_eigenvalue(sf.spectrode([2], 0.5), 200, field=field)
+    assert_allclose(halved.ppf([0.05, 0.95]), fewer.ppf([0.05, 0.95]), rtol=1e-6)

@@ -122,3 +122,16 @@ def test_entries_too_heavy_for_the_limit_are_told_from_unequal_variances(test):
         assert sf.independence_test(X).pvalue > 0.01
     assert test(random.laplace(size=(200, 100)) / 2**0.5).pvalue > 0.01
     assert test(random.standard_normal((200, 100)) / np.arange(1, 101)).pvalue < 1e-9
+
+
+@pytest.mark.filterwarnings("error::spectrode_fast.ModelWarning")
+@pytest.mark.parametrize("shape", [(40, 100), (200, 100), (500, 20)])
+def test_the_sign_test_warns_of_skewed_entries_but_not_of_heavy_tails(shape):
+    random = np.random.default_rng(0)
+    for X in random.poisson(0.1, shape), -random.lognormal(size=shape):
+        with pytest.warns(sf.ModelWarning, match="skewed"):
+            sign_test(X)
+    for _ in range(10):
+        sign_test(random.standard_normal(shape) / random.chisquare(1, (shape[0], 1)) ** 0.5)
+        sign_test(random.standard_t(3, shape))
+        sign_test(random.poisson(20, shape))

@@ -1,0 +1,41 @@
+"""`spectrode components` leads with the number to keep, and takes gaps."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import spectrode_fast as sf
+from benchmarks.planted import planted, scattered_gaps
+from spectrode_fast._cli import main
+
+
+@pytest.fixture
+def frame(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    random = np.random.default_rng(0)
+    X = scattered_gaps(planted("white", 400, 40, random, (8, 200, 300))[1], random)
+    frame = pd.DataFrame(X).add_prefix("f")
+    frame.to_csv("d.csv", index=False)
+    return frame
+
+
+def test_the_report_leads_with_major(frame, capsys):
+    assert main(["components", "d.csv"]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    assert lines[0].endswith(f"{frame.isna().sum().sum():,} missing")
+    assert lines[1].startswith("Keep 2 components") and "3 components stand" in lines[2]
+    assert [line.split()[2] for line in lines[-6:-2]] == ["major", "major", "small", "noise"]
+
+
+def test_json_and_the_filled_table(frame, capsys):
+    assert main(["components", "d.csv", "--json", "--output", "o.csv"]) == 0
+    report = json.loads(capsys.readouterr().out)
+    assert (report["n"], report["major"], report["rank"]) == (400, 2, 3)
+    pd.testing.assert_frame_equal(pd.read_csv("o.csv"), sf.denoise(frame))
+
+
+def test_fit_counts_through_the_gaps(frame, capsys):
+    assert main(["fit", "d.csv", "--robust", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["components"]["rank"] == 3
