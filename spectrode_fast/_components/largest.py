@@ -1,5 +1,6 @@
 """The law of the largest sample eigenvalue."""
 
+import functools
 import math
 import warnings
 from typing import Any
@@ -9,9 +10,12 @@ import numpy as np
 from .._input import checks
 from .._input.checks import Floats, ModelWarning, Real
 from .._kernels.basics import gauss_rule
-from .._kernels.solve.support import CURVATURE, ROOT_ANCHOR, ROOT_OFFSET, X
+from .._kernels.solve.support import CURVATURE, ROOT_ANCHOR, ROOT_OFFSET, ROW_ANCHOR, ROW_OFFSET
+from .._limit.coupling import unequal
 from .._limit.esd import ESD, as_esd
 from .._limit.frozen import Frozen, Function
+from .._limit.psd import PSD
+from .additive import resolvent_moments
 from .fredholm import log_odds
 
 _STATE_VERSION = 1
@@ -19,6 +23,9 @@ _BLOCK = 16_384  # points that are read together, so that they stay in the proce
 _RANGE, _PIECES = (-12.0, 36.0), 192  # of the quadrature; the mass outside is under 1e-35
 _FEWEST = 8  # eigenvalues in the top interval
 _FEWEST_NEAR = 1.6  # the worth of those near its edge; a spike on its own is worth 1
+_BESIDE_EDGE = 1e-7  # of the top interval's width: where the density is read as a square root
+_FEWEST_HOLDING = 5.0  # rows or columns that hold an edge with a row spectrum
+_STEP = 1e-6  # of a numerical derivative, relative
 
 
 @checks.public
@@ -110,6 +117,12 @@ def tracy_widom(field: str = "real") -> _TracyWidom:
     return _TracyWidom(field)
 
 
+@functools.lru_cache(maxsize=64)
+def upper_quantile(alpha: float, field: str) -> float:
+    """Return what the Tracy-Widom law passes with probability `alpha`."""
+    return float(_TracyWidom(field).isf(alpha))
+
+
 def edge_scaling(edge: Any, u: Any, curvature: Any, n: Any, real: bool) -> tuple[Any, Any]:
     """Return the centre and the scale of the largest eigenvalue. `curvature` is z''(u)/2.
 
@@ -118,13 +131,70 @@ def edge_scaling(edge: Any, u: Any, curvature: Any, n: Any, real: bool) -> tuple
     return edge - real * u * (u * curvature) / (2 * n), u * np.cbrt(u * curvature / n**2)
 
 
+def _root_and_curvature(esd: ESD) -> tuple[float, float]:
+    """Return u and z''(u)/2 at the top edge of an ESD with equal rows."""
+    edge = esd._solution.edges[-1].tolist()
+    return edge[ROOT_ANCHOR] + edge[ROOT_OFFSET], edge[CURVATURE]
+
+
+def _side(psd: PSD, count: float, root: float) -> tuple[float, float]:
+    """Return the share of the edge that one typical column adds, and how many hold the edge.
+
+    With ``a = t / (root - t)``, a column adds ``a / sum(a (1 + a))``. The typical a is the mean
+    with weights ``a (1 + a)``. The same holds for the rows, with their spectrum and their root.
+    """
+    first, second = resolvent_moments(psd, root * np.array([1 - _STEP, 1, 1 + _STEP]))
+    weight = second[1] - first[1]  # the mean of a (1 + a)
+    # The derivative of (1 + a)^2 in log(root) is -2 a (1 + a)^2.
+    typical = max((second[0] - second[2]) / (4 * _STEP) / weight - 1, first[1] - 1)
+    return typical / (count * weight), count * weight / (typical * (1 + typical))
+
+
+def _sides(esd: ESD, rows: PSD, n: float) -> list[tuple[float, float]]:
+    """Return `_side` for the columns and for the rows."""
+    edge = esd._solution.edges[-1].tolist()
+    return [
+        _side(esd.psd, esd.gamma * n, edge[ROOT_ANCHOR] + edge[ROOT_OFFSET]),
+        _side(rows, n, edge[ROW_ANCHOR] + edge[ROW_OFFSET]),
+    ]
+
+
+def top_edge(esd: ESD, n: float, field: str) -> tuple[float, float]:
+    """Return the centre and the scale of the largest eigenvalue.
+
+    Where the density is ``c sqrt(edge - x) / pi``, the scale is ``(p c)^(-2/3)``. With a row
+    spectrum, c is read from the density. Real data lose half a typical row and column.
+    """
+    low, edge = esd.intervals[-1].tolist()
+    if (rows := unequal(esd.row_spectrum)) is None:
+        centre, scale = edge_scaling(edge, *_root_and_curvature(esd), n, field == "real")
+        return float(centre), float(scale)
+    distance = _BESIDE_EDGE * (edge - low)
+    # In units of the edge, c cannot overflow.
+    c = math.pi * edge * float(esd.pdf(edge - distance)) / math.sqrt(distance / edge)
+    shift = sum(share for share, _ in _sides(esd, rows, n)) / 2 if field == "real" else 0.0
+    return float(edge * (1 - shift)), edge * (esd.gamma * n * c) ** (-2 / 3)
+
+
+def _too_few(esd: ESD, n: float) -> float | None:
+    """Return how many eigenvalues lie at the top, if they are too few for the law."""
+    if (held := esd.masses[-1] * esd.gamma * n) < _FEWEST:
+        return float(held)
+    if (rows := unequal(esd.row_spectrum)) is not None:
+        holding = min(count for _, count in _sides(esd, rows, n))
+        return holding if holding < _FEWEST_HOLDING else None
+    u, curvature = _root_and_curvature(esd)
+    near = n / (u * curvature) ** 2
+    return near if near < _FEWEST_NEAR else None
+
+
 def largest_eigenvalue(esd: ESD, n: Real, *, field: str = "real") -> _TracyWidom:
     """Return the law of the largest sample eigenvalue: a shifted and scaled `tracy_widom`.
 
     Parameters
     ----------
     esd : ESD
-        Of the population, without spikes.
+        Of the population, without spikes. It may have a row spectrum.
     n : float
         The effective sample size: one less than the number of samples if they were centred.
     field : {"real", "complex"}
@@ -141,19 +211,19 @@ def largest_eigenvalue(esd: ESD, n: Real, *, field: str = "real") -> _TracyWidom
     >>> round(law.isf(0.05), 2)  # the edge is at 2.25
     2.28
     """
-    esd, n = as_esd(esd), checks.positive_number("n", n)
+    esd = esd if isinstance(esd, ESD) else as_esd(esd)  # which words the refusal
+    n = checks.positive_number("n", n)
     if esd.masses.size == 0:
         raise ValueError("esd has all its mass at zero, so its largest eigenvalue does not vary")
-    edge = esd._solution.edges[-1].tolist()
-    u, held = edge[ROOT_ANCHOR] + edge[ROOT_OFFSET], esd.masses[-1] * esd.gamma * n
-    law = _TracyWidom(
-        field, *map(float, edge_scaling(edge[X], u, edge[CURVATURE], n, field == "real"))
-    )
-    near = n / (u * edge[CURVATURE]) ** 2
-    if held < _FEWEST or near < _FEWEST_NEAR:
+    centre, scale = top_edge(esd, n, field)
+    law = _TracyWidom(field, centre, scale)
+    if (few := _too_few(esd, n)) is not None:
+        remedy = "Treat them as spikes, by spike_location"
+        if unequal(esd.row_spectrum) is not None:
+            remedy = "Cap the largest weights of the rows, or take the spikes out of the population"
         warnings.warn(
-            f"the top of this ESD holds only about {held if held < _FEWEST else near:.2g} "
-            "eigenvalues, too few for the Tracy-Widom law. Treat them as spikes, by spike_location",
+            f"the top of this ESD holds only about {few:.2g} eigenvalues, too few for the "
+            f"Tracy-Widom law. {remedy}",
             ModelWarning,
             stacklevel=2,
         )
