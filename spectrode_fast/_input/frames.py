@@ -27,7 +27,7 @@ def _other_frame(X: object) -> Any:
         return None
     if not hasattr(type(X), "schema"):
         return None
-    narwhals = checks.optional("narwhals", "narwhals", "all", "a frame that is not from pandas")
+    narwhals = checks.optional("narwhals", "narwhals", "frames", "a frame that is not from pandas")
     frame = narwhals.from_native(X, pass_through=True)
     if isinstance(frame, narwhals.LazyFrame):
         raise TypeError("X is a lazy frame, which holds no values yet: pass X.collect()")
