@@ -17,6 +17,7 @@ from .common import ROOT, run_python
 from .interface import PUBLIC, own_members
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES += [ROOT / "docs" / "examples" / "README.md"]
 RESULTS = {"FPAResult", "SignificanceResult", "SpectrumFit", "Components", "OptimalLSS"}
 
 
@@ -63,7 +64,7 @@ def run_commands(block, folder):
         assert doctest.OutputChecker().check_output(expected, done.stdout, flags), done.stdout
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert passes("\n".join(blocks(page, "pycon")), page.name, {})
@@ -77,7 +78,7 @@ def test_page(page, tmp_path, monkeypatch):
         assert (page.parent / target).exists(), target
     # The only blocks left are the README's set-up commands, which .ci/run runs.
     languages = set(re.findall(r"^```(\w+)", text, re.M)) - {"pycon", "python", "console"}
-    assert languages == ({"sh"} if page.name == "README.md" else set())
+    assert languages == ({"sh"} if page == ROOT / "README.md" else set())
 
 
 def test_the_paper_is_reproduced(tmp_path):

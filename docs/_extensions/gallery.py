@@ -1,6 +1,7 @@
 """Run each script in examples/, and make a page of its docstring, picture, output and code.
 
 The docstring is Markdown, and its first line is the title. NAME.py saves its picture as NAME.png.
+`python docs/_extensions/gallery.py` redraws the small pictures that the index shows.
 """
 
 import ast
@@ -9,11 +10,13 @@ import io
 import os
 import re
 import runpy
+import tempfile
 import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 from front_page import toctree
+from PIL import Image
 from sphinx.application import Sphinx
 
 import spectrode_fast as sf
@@ -80,3 +83,18 @@ def setup(app: Sphinx) -> None:
     plt.switch_backend("agg")
     app.add_source_suffix(".py", "markdown")
     app.connect("source-read", rewrite, priority=400)  # before front_page mends the links
+
+
+def redraw_thumbnails() -> None:
+    examples = Path(__file__).resolve().parent.parent / "examples"
+    with tempfile.TemporaryDirectory() as folder:
+        for script in examples.glob("*.py"):
+            run(script, Path(folder))
+            picture = Image.open(Path(folder) / f"{script.stem}.png").convert("RGB")
+            picture.thumbnail((560, 400), Image.Resampling.LANCZOS)
+            small = picture.quantize(128, Image.Quantize.FASTOCTREE)
+            small.save(examples / "images" / f"{script.stem}.png", optimize=True)
+
+
+if __name__ == "__main__":
+    redraw_thumbnails()
