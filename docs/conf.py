@@ -26,14 +26,13 @@ exclude_patterns = ["_build", "_extensions", "conf.py"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
-smartquotes = False  # they would turn --flag into a dash, and X' into a quotation
+smartquotes_action = "D"  # dashes only: X' is no quotation
 
 default_role = "py:obj"  # `name` is code, and a link if the name is public
-add_module_names = False
 autodoc_typehints = "none"  # the docstrings give the types
 autosummary_generate = False
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_use_param = False  # keeps "a, b, c" as one entry
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"

@@ -1,6 +1,7 @@
 """Every example in the docstrings and the manual runs, and so do the scripts in tools/."""
 
 import doctest
+import html
 import inspect
 import os
 import re
@@ -79,6 +80,65 @@ def test_page(page, tmp_path, monkeypatch):
     # The only blocks left are the README's set-up commands, which .ci/run runs.
     languages = set(re.findall(r"^```(\w+)", text, re.M)) - {"pycon", "python", "console"}
     assert languages == ({"sh"} if page == ROOT / "README.md" else set())
+
+
+AWKWARD = r'''
+def awkward(x, *args, **options):
+    r"""Return |x| * y, for covariance_ and `x`s, with z* and **kwargs.
+
+    The rule, which spans
+    two lines, is:
+        a_ = |b| * c
+          + d
+
+    Parameters
+    ----------
+    x : float | None
+        At most 2*|y|, as in [1]_.
+
+            x < *y
+    *args, **options
+        Passed on.
+
+    Notes
+    -----
+    With $\kappa_1 = |t|$,
+
+    .. math::
+        m &= |v| \\
+          &= 2
+
+    * One item, which
+      goes on.
+    * Another.
+
+    References
+    ----------
+    .. [1] E. Dobriban, on
+       two lines.
+    .. [2] Never cited.
+
+    Examples
+    --------
+    >>> 2 * abs(_)
+    """
+'''
+
+
+def test_the_site_takes_docstrings_as_plain_text(tmp_path):
+    """.ci/run builds the whole site. This builds one entry with the same settings."""
+    docs = ROOT / "docs"
+    (tmp_path / "awkward.py").write_text(AWKWARD)
+    (tmp_path / "index.rst").write_text(".. autofunction:: awkward.awkward")
+    extensions = "extensions=myst_parser,sphinx.ext.autodoc,sphinx.ext.autosummary,"
+    extensions += "sphinx.ext.napoleon,mathml,plain_docstrings"
+    run_python("-m", "sphinx", "-W", "-c", docs, "-D", extensions, ".", "out", cwd=tmp_path)
+    page = (tmp_path / "out" / "index.html").read_text(encoding="utf-8")
+    assert page.count("<math") == 2 and "mathjax" not in page.lower()
+    text = html.unescape(re.sub(r"<.*?>", "", page))
+    assert "Return |x| * y, for covariance_ and xs, with z* and **kwargs." in text
+    assert "a_ = |b| * c\n  + d" in text and "At most 2*|y|, as in [1]." in text
+    assert "*args, **options" in text and "E. Dobriban" in text and ">>> 2 * abs(_)" in text
 
 
 def test_the_paper_is_reproduced(tmp_path):

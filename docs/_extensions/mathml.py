@@ -10,7 +10,11 @@ from sphinx.application import Sphinx
 from sphinx.util import logging
 from sphinx.writers.html5 import HTML5Translator
 
-CONVERTER = LatexToMathML(allow_unreliable_rendering=True, fancy_error=False)
+CONVERTER = LatexToMathML(
+    macros={"kappa": r"\mathrm{κ}"},  # the italic one looks like x
+    allow_unreliable_rendering=True,  # as of \widetilde
+    fancy_error=False,
+)
 
 # A browser can stretch brackets and roots only with a font for mathematics, and many machines have
 # none. ziamath ships this one, under the SIL Open Font License. _static/manual.css selects it.

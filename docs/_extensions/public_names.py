@@ -1,9 +1,12 @@
-"""Write a page in reference/ for every public name, and list them all in reference.md."""
+"""Write a page in reference/ for every public name, list them in reference.md, and link to them."""
 
 import inspect
+import re
 from pathlib import Path
 from typing import Any
 
+from docutils import nodes
+from sphinx.addnodes import pending_xref
 from sphinx.application import Sphinx
 
 import spectrode_fast
@@ -57,7 +60,7 @@ def entry(full_name: str, value: Any) -> str:
         return "\n".join([*lines, f".. autofunction:: {name}", ""])
 
     # A class that users never construct takes any arguments, only to refuse them.
-    is_result = value.__init__ is not object.__init__ and "*args" in signature_of(value)
+    is_result = inspect.isfunction(value.__init__) and "args" in inspect.signature(value).parameters
     lines.append(f".. autoclass:: {name}{'()' if is_result else ''}")
     if members := own_members(value):
         lines += [f"   :members: {', '.join(members)}", "   :undoc-members:"]
@@ -67,10 +70,6 @@ def entry(full_name: str, value: Any) -> str:
         owner = "Python" if library == "builtins" else library
         lines += ["", f"It inherits the rest from {owner}'s ``{foreign[0].__name__}``."]
     return "\n".join([*lines, ""])
-
-
-def signature_of(kind: type) -> str:
-    return str(inspect.signature(kind.__init__))
 
 
 def write_entries(app: Sphinx) -> None:
@@ -98,6 +97,25 @@ def append_tables(app: Sphinx, docname: str, source: list[str]) -> None:
         source[0] += "\n".join(["", *lines, "```", ""])
 
 
+def link_names(app: Sphinx, doctree: nodes.document) -> None:
+    """Link `name` and `sf.name(arguments)` in the Markdown pages to the name's entry."""
+    docname = app.env.docname
+    if docname.startswith("reference"):
+        return
+    public = public_objects()
+    for code in list(doctree.findall(nodes.literal)):
+        match = re.fullmatch(r"(?:sf\.|spectrode_fast\.)?([\w.]+)(\(.+\))?", code.astext())
+        if not match or not isinstance(code.parent, nodes.paragraph):
+            continue
+        target = f"spectrode_fast.{match[1]}"
+        is_command = docname == "cli" and match[0] == "spectrode"
+        if target in public and not is_command:
+            link = pending_xref(refdomain="py", reftype="obj", reftarget=target, refdoc=docname)
+            code.parent.replace(code, link)
+            link += code
+
+
 def setup(app: Sphinx) -> None:
     app.connect("builder-inited", write_entries)
     app.connect("source-read", append_tables)
+    app.connect("doctree-read", link_names)

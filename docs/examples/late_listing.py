@@ -1,8 +1,8 @@
 """A portfolio backtest with late listings.
 
-A new stock has three months of returns, and the others have a year. An estimator that needs whole rows
-must either drop nine months of every stock, or leave the new one out. `robust_covariance` takes
-the missing returns as NaN, and uses all that there is.
+A new stock has three months of returns, and the others have a year. An estimator that needs whole
+rows must either drop nine months of every stock, or leave the new one out. `robust_covariance`
+takes the missing returns as NaN, and uses all that there is.
 
 These are the 20 stocks that skfolio ships, from 1990 to 2022. All were listed throughout, so the
 early returns of 16 are hidden, as if one were listed every two years. Each quarter, a portfolio of
