@@ -11,7 +11,6 @@ from sphinx.util import logging
 from sphinx.writers.html5 import HTML5Translator
 
 CONVERTER = LatexToMathML(
-    macros={"kappa": r"\mathrm{κ}"},  # the italic one looks like x
     allow_unreliable_rendering=True,  # as of \widetilde
     fancy_error=False,
 )
