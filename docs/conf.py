@@ -25,6 +25,7 @@ extensions = [
 exclude_patterns = ["_build", "_extensions", "conf.py"]
 
 myst_enable_extensions = ["dollarmath"]
+myst_dmath_double_inline = True  # $$...$$ needs no blank line before it
 myst_heading_anchors = 4
 smartquotes_action = "D"  # dashes only: X' is no quotation
 
