@@ -76,7 +76,7 @@ def test_growth_with_intervals(best, report):
 def passes(near, repeats):
     total = 0.0
     for k in range(repeats):
-        total += sum(atom_sums(near, near.shape[1], 0.1 * k, 0.5, 1.0, False))
+        total += sum(atom_sums(near, near.shape[1], 0.1 * k, 0.5, 1.0))
     return total
 
 

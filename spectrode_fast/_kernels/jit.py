@@ -1,6 +1,7 @@
 """The compiler flags. Every use of Numba's internals is in this file, or in `cache`."""
 
 import contextlib
+import gc
 import os
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
@@ -32,6 +33,19 @@ if hasattr(os, "register_at_fork"):
     )
 
 
+@contextlib.contextmanager
+def _compiling() -> Iterator[None]:
+    """Hold the compiler's lock, and pause the garbage collector, which takes 6% of a compile."""
+    with global_compiler_lock:
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            yield
+        finally:
+            if was_enabled:
+                gc.enable()
+
+
 def _cached(function: F, **options: bool) -> F:
     compiled = numba.njit(**options, **_FLAGS)(cache.renamed(function))
     cache.attach(compiled, function)
@@ -54,7 +68,8 @@ def undispatched(compiled: F) -> F:
         nonlocal entry
         if entry is None:
             make = getattr(compiled, "compile", None)  # there is none with NUMBA_DISABLE_JIT
-            entry = make(tuple(map(numba.typeof, arguments))) if make else compiled
+            with _compiling():
+                entry = make(tuple(map(numba.typeof, arguments))) if make else compiled
         return entry(*arguments)
 
     return cast(F, call)
@@ -111,7 +126,7 @@ def by_address(compiled: Any, returns: Any = numba.none) -> Any:
         if not hasattr(compiled, "py_func"):  # NUMBA_DISABLE_JIT
             return 0
         signature = tuple(numba.typeof(value) for value in example)
-        with global_compiler_lock:
+        with _compiling():
             compiled.compile(signature)
             result = compiled.overloads[signature]
             if result.signature.return_type != returns:

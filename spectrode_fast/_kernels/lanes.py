@@ -264,7 +264,9 @@ type_callable(load)(lambda _: lambda values, first: _REAL if _is_row(values) els
 
 @lower_builtin(load, types.Array, types.Integer)
 def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.load(_address(context, builder, signature.args[0], *values, _DOUBLES), align=8)
+    array, first = values
+    address = _address(context, builder, signature.args[0], array, first, _DOUBLES)
+    return builder.load(address, align=8)
 
 
 type_callable(store)(lambda _: lambda values, first, real: types.none if _is_row(values) else None)

@@ -14,7 +14,7 @@ from .._kernels.sums import field as fields
 from .._kernels.sums import proxies, tree
 from .._kernels.sums.field import Field
 from .._kernels.sums.fold import FOLD_FROM, fold
-from .._kernels.sums.gather import GAUSS, gather
+from .._kernels.sums.gather import GAUSS, add_box, gather
 from .psd import PSD
 
 TREE_FROM = 200  # atoms; below this, summing them all is faster than choosing among them
@@ -23,14 +23,15 @@ _NO_PROXIES = np.empty((0, proxies.PROXIES + 1))
 
 
 @functools.cache
-def _addresses(with_fold: bool, with_tree: bool) -> tuple[int, int, int]:
+def _addresses(with_fold: bool, with_tree: bool, with_boxes: bool) -> tuple[int, int, int, int]:
     """Compile the functions that a field calls by address, and return those addresses."""
     row, rows = np.empty(0), np.empty((0, 0))
-    example = Field(row, row, rows, 0.0, 0.0, 0.0, 0, rows, rows, rows, row, 0, 0, 0)
+    example = Field(row, row, rows, 0.0, 0.0, 0.0, 0, rows, rows, rows, row, 0, 0, 0, 0)
     return (
         gather.address(example, 0.0, 0.0, 0.0),
         fold.address(example, 0.0) if with_fold else 0,
         tree.build_node.address(example, 0, 0) if with_tree else 0,
+        add_box.address(rows, row, 0, 0.0, 0.0, 0.0) if with_boxes else 0,
     )
 
 
@@ -38,7 +39,7 @@ def with_addresses(field: Field, atoms: float) -> Field:
     """Return a field that can also call what a spectrum of this many atoms needs."""
     if atoms < (TREE_FROM if field.fold_address else FOLD_FROM):
         return field
-    return Field(*field[:-3], *_addresses(True, atoms >= TREE_FROM))
+    return Field(*field[:-4], *_addresses(True, atoms >= TREE_FROM, False))
 
 
 def upper_bound(psd: PSD, gamma: float) -> float:
@@ -84,7 +85,7 @@ def make_field(psd: PSD, gamma: float, room_for: int = 0) -> Field:
         np.zeros(proxies.SCRATCH_SHAPE),
         np.empty((fields.NEAR_ROWS, room)),
         np.zeros(fields.STATE_SIZE),
-        *_addresses(t.size >= FOLD_FROM, depth > 0),
+        *_addresses(t.size >= FOLD_FROM, depth > 0, boxes.size > 0),
     )
 
 

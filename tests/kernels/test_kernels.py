@@ -66,7 +66,7 @@ def test_rk4_is_of_fourth_order():
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
 def test_the_atom_loop_is_vectorised():
-    caller = numba.njit(lambda near, count: atom_sums(near, count, 0.5, 0.1, 1.0, False))
+    caller = numba.njit(lambda near, count: atom_sums(near, count, 0.5, 0.1, 1.0))
     caller(np.ones((4, 100)), 100)
     assert re.search(r"divpd", caller.inspect_asm(caller.signatures[0]))
 

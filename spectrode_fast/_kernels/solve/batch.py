@@ -15,7 +15,7 @@ from ..sums.field import Field
 from ..sums.tree import READY
 from .assemble import assemble
 from .layout import Table
-from .march import CAUTIOUS, NEXT_HALF, march
+from .march import CAUTIOUS, NEXT_HALF, NodeSolvers, march
 from .support import Blocks, scan
 
 # Columns of the table of jobs, which has a row for each spectrum. The caller sets them all.
@@ -62,7 +62,7 @@ class Settings(NamedTuple):
     most_panels: int
     scan_address: int
     march_address: int
-    alone_address: int
+    node_solvers: NodeSolvers
     assemble_address: int
 
 
@@ -83,6 +83,7 @@ def _field(shared: Field, t: Floats, w: Floats, job: Floats) -> Field:
         gather_address=shared.gather_address,
         fold_address=shared.fold_address,
         build_address=shared.build_address,
+        box_address=shared.box_address,
     )
 
 
@@ -145,7 +146,7 @@ def advance(
                 cursor[k] = 0.0
             cursor[CAUTIOUS] = job[STAGE] == MARCHING_CAUTIOUSLY
             free = slice(end, end + 4 + int(1 / panel_cost))
-            results = space.panels[free], space.roots[free], settings.alone_address
+            results = space.panels[free], space.roots[free], settings.node_solvers
             given = field, rows, edges, settings.aim, cursor, space.nodes
             count = march(settings.march_address, given + results)
             job[PANELS] += count

@@ -1,10 +1,11 @@
 """March the spectral ODE from each edge to the middle of its interval, one panel at a time.
 
-`nodes` solves a panel of a given length. Here the Chebyshev tail accepts the panel or shortens it,
-and suggests the length of the next.
+`nodes` solves a panel of a given length. Here the tail of its Chebyshev series accepts the panel or
+refuses it, and `lengths` says what to try next.
 """
 
 import math
+from typing import NamedTuple
 
 import numba
 
@@ -13,6 +14,7 @@ from ..jit import inlined, inner, separate_returning
 from ..lanes import LANES, load, spread, store, where
 from ..sums.coupled import side
 from ..sums.field import BASE_G, DIRECT, FOLDS, MODE, Field, absolute, least_point, set_base
+from ..sums.fold import drop_oversized
 from ..sums.silverstein import evaluate
 from .bases import base_at_edge
 from .layout import (
@@ -29,6 +31,7 @@ from .layout import (
     START,
     STEEPNESS,
 )
+from .lengths import first_length, fitted, growth, shrinking
 from .nodes import (
     BEFORE,
     NOISE,
@@ -37,6 +40,7 @@ from .nodes import (
     VALUE,
     S,
     at_pole,
+    clearance,
     first_hasty,
     pair_at,
     save_pair,
@@ -50,14 +54,24 @@ from .support import CURVATURE, RATE, ROOT_ANCHOR, ROOT_OFFSET, X
 NEXT_HALF = 0
 _REACHED = 1  # s at the end of the last panel; 0 before the first
 _TRIAL = 2  # the length to try next
-_END = 3
+_END = 3  # s at the middle of the interval
 CAUTIOUS = 4  # set by the caller: no step may be longer than its distance from a component
-_GROWTH = 5  # the least factor from the first panel's length to the second's
+_LEAST_GROWTH = 5  # from the first panel's length to the second's
 _STUCK = 6  # rises with each panel that had to be taken as too short to refine
-CURSOR_SIZE = 7
+_LAST_LENGTH = 7
+CURSOR_SIZE = 8
 
-_MAX_TRIALS = 200  # for one panel; each failure shortens it by 20% or more
+_MAX_TRIALS = 200  # for one panel; together they shorten it by 14 digits or more
 _SHORTEST = 256 * EPS  # relative to s: the nodes of a shorter panel would coincide
+_ROOT_SHARE = 1e-2  # of the tolerance, which the error of a root may take up
+_NOISE_IN_TAIL = 8.0  # the tail's terms double each value's rounding, and there are three of them
+
+
+class NodeSolvers(NamedTuple):
+    """The addresses of the compiled `solve_nodes` and `solve_alone`."""
+
+    together: int
+    alone: int
 
 
 @inlined
@@ -65,37 +79,41 @@ def _begin_half(
     field: Field, rows: Field | None, edges: Floats, half: int, cursor: Floats, nodes: Floats
 ) -> None:
     """Point the cursor at an edge, with a first guess at the length of its panel."""
-    point, other = base_at_edge(field, rows, edges[half]), half ^ 1
+    point = base_at_edge(field, rows, edges[half])
+    other = half ^ 1  # the interval's other edge
     width = abs(edges[other, X] - edges[half, X])
     if rows is None and width < 0.01 * edges[half, X]:
         # The difference of the rounded edges would lose the digits that they share.
         across = edges[other, ROOT_ANCHOR] - edges[half, ROOT_ANCHOR]
         across += edges[other, ROOT_OFFSET] - edges[half, ROOT_OFFSET]
         width = abs(across * evaluate(field, complex(across, 0.0))[0].real)
+    cursor[_END] = math.sqrt(0.5 * width)
+
     curvature = abs(edges[half, CURVATURE])
-    rate, cursor[_GROWTH] = 0.0, 1.0
     if curvature == 0:
         # A uniform component reaches 0 and the density has a logarithm there, which no series
-        # resolves. The first panel is made so short that this does not show.
+        # resolves. The first panel is made so short that its mass, about s^2, is rounding.
         scale = least_point(field)
         if rows is not None:
             scale *= least_point(rows)
-        trial = math.sqrt(min(scale, width)) * max(1e-8 * min(abs(field.excess), 1.0), 1e-25)
+        share = max(1e-8 * min(abs(field.excess), 1.0), 1e-25)
+        cursor[_TRIAL] = math.sqrt(min(scale, width)) * share
+        cursor[_LEAST_GROWTH] = 0.0
+        rate = 0.0
     else:
-        # Singularities lie about 1/curvature away, at the edge across the gap, and at 0.
-        outer = half + 1 if half & 1 else half - 1
+        outer = half + 1 if half & 1 else half - 1  # the edge across the gap
         gap = math.inf
         if outer < edges.shape[0]:
             gap = abs(edges[half, X] - (edges[outer, X] if outer >= 0 else 0.0))
+        cursor[_TRIAL], cursor[_LEAST_GROWTH] = first_length(curvature, gap, outer < 0)
+        # z = edge + curvature delta^2, so u leaves the real axis as i s / sqrt(curvature).
         rate = 1.0 / math.sqrt(curvature)
-        trial = 2.5 * rate
-        if 0 < 1.5 * math.sqrt(gap) < trial:  # that singularity lies behind, and will recede
-            trial, cursor[_GROWTH] = 1.5 * math.sqrt(gap), 3.0
-    cursor[_END], cursor[_TRIAL] = math.sqrt(0.5 * width), trial
+
     rates = complex(0.0, rate), 0j
     if rows is not None:
         rates = complex(0.0, edges[half, RATE]), complex(0.0, edges[half, RATE + 1])
-    nodes[S, BEFORE] = cursor[_STUCK] = 0.0
+    cursor[_STUCK] = 0.0
+    nodes[S, BEFORE] = 0.0
     save_pair(nodes, POINT, BEFORE, point)
     save_pair(nodes, NODE_RATE, BEFORE, rates)
 
@@ -130,54 +148,65 @@ def _next_panel(
     panel: Floats,
     tol: float,
     forced: bool,
-    alone_address: int,
+    solvers: NodeSolvers,
 ) -> None:
-    """Shorten a panel until it meets `tol`, and move the cursor past it."""
-    start, end, length = cursor[_REACHED], cursor[_END], cursor[_TRIAL]
-    reach, count = (1e-3 * tol) ** (1.0 / 3.0), node_count(tol)
+    """Shorten a panel until it meets `tol`, or take it at once if `forced`. Move the cursor on."""
+    start = cursor[_REACHED]
+    remaining = cursor[_END] - start
+    count = node_count(tol)
     rule = count // LANES
+    reach = (_ROOT_SHARE * tol) ** (1.0 / 3.0)  # the iteration is of third order
     # Where rounding defeats panel after panel, the shortest grows, or the march would never end.
     shortest = _SHORTEST * start * (1.0 + cursor[_STUCK])
-    length = max(length, shortest)
+    length = max(cursor[_TRIAL], shortest)
+    panel[START] = start
+    from_pole = at_pole(field, rows, panel)
+
     for trial in range(_MAX_TRIALS):
-        if length >= 0.9 * (end - start) and (trial == 0 or length >= end - start):
-            length = end - start
-        elif length > 0.5 * (end - start):
-            length = 0.5 * (end - start)
-        panel[START], panel[LENGTH] = start, length
+        length = fitted(length, remaining, trial == 0)
+        panel[LENGTH] = length
         final = forced or length <= shortest or trial == _MAX_TRIALS - 1
-        insist = final or at_pole(field, rows, panel)  # no step can follow an unknown from there
-        solved = solve_nodes(field, rows, panel, nodes, count, reach, insist, alone_address)
+        insist = final or from_pole  # no step can follow an unknown from a pole
+        arguments = field, rows, panel, nodes, count, reach, insist, solvers.alone
+        solved = solve_nodes(solvers.together, arguments)
         if cursor[CAUTIOUS] and not insist:
             solved = first_hasty(field, rows, nodes, solved)
-        if solved < count:
+        if solved < count:  # stop well short of the node that failed
             length *= min(0.8 * RULE_NODES[rule, solved], 0.5)
             continue
+
         _write_series(TO_DENSITY[rule], nodes[VALUE], count, panel, DENSITY_SERIES)
         # Three coefficients, because complex singularities make the series pass through zero.
         last = DENSITY_SERIES + count - 1
         tail = abs(panel[last]) + abs(panel[last - 1]) + 0.2 * abs(panel[last - 2])
-        least, noise = _largest(nodes[VALUE], count, -1.0), _largest(nodes[NOISE], count, 1.0)
-        # Integrating T_n divides it by about n.
-        panel[ERROR] = 6.0 / count * tail
-        if at_pole(field, rows, panel):  # that noise is at the first node, which has no mass
-            panel[ERROR] = 6.0 / count * max(tail - 8.0 * noise, 0.01 * tail)
-        excess = tail / max(tol * least, 8.0 * noise)
-        change = min(max(0.9 * excess ** (-2.0 / count), 0.2), 3.0) if excess > 0 else 3.0
-        if final or not excess > 1:
-            # A tail that is only noise says nothing of the length, which must not stay short.
-            blind = final or tail <= 8.0 * noise
-            growth = cursor[_GROWTH] if start == 0 and trial == 0 else 1.0
-            cursor[_TRIAL] = length * max(change, growth, 2.0 if blind else 1.0)
-            break
-        length *= min(change, 0.7)
+        noise = _NOISE_IN_TAIL * _largest(nodes[NOISE], count, 1.0)
+        # The noise at a pole is at the first node, which has no mass.
+        truncation = max(tail - noise, 0.01 * tail) if from_pole else tail
+        panel[ERROR] = 6.0 / count * truncation  # integrating T_n divides it by about n
+        excess = tail / max(tol * _largest(nodes[VALUE], count, -1.0), noise)
+        if excess > 1 and not final:
+            length *= shrinking(excess, count)
+            continue
+
+        last_growth = length / cursor[_LAST_LENGTH] if start > 0 else 1.0
+        factor = growth(excess, count, last_growth, trial > 0)
+        if start == 0 and trial == 0:
+            factor = max(factor, cursor[_LEAST_GROWTH])
+        if final or tail <= noise:  # such a tail says nothing, and the length must not stay short
+            factor = max(factor, 2.0)
+        cursor[_TRIAL] = length * factor
+        break
+
     _write_series(TO_MASS[rule, int(panel[POWER]) - 1], nodes[VALUE], count, panel, MASS_SERIES)
-    mass = 0.0
+    mass = 0.0  # m(1), where every T_k is 1
     for k in range(count - 1, -1, -1):
         mass += panel[MASS_SERIES + k]
-    panel[MASS], panel[STEEPNESS] = mass, _largest(nodes[STEEP], count, 1.0)
+    panel[MASS] = mass
+    panel[STEEPNESS] = _largest(nodes[STEEP], count, 1.0)
+
     cursor[_STUCK] = 1.5 * cursor[_STUCK] + 0.01 if length <= shortest else 0.98 * cursor[_STUCK]
-    cursor[_REACHED] = end if length == end - start else start + length
+    cursor[_REACHED] = cursor[_END] if length == remaining else start + length
+    cursor[_LAST_LENGTH] = length
     for row in range(VALUE):
         nodes[row, BEFORE] = nodes[row, count - 1]
 
@@ -207,6 +236,13 @@ def _leave_base(field: Field, rows: Field, nodes: Floats) -> None:
         nodes[POINT + 2 * second, BEFORE] = seen.u.real
 
 
+@inlined
+def _allow_folds(field: Field, delta: complex) -> None:
+    """Prepare a field's near list for the many passes of a panel that starts at `delta`."""
+    field.state[FOLDS] = 1.0
+    drop_oversized(field, clearance(field, delta))
+
+
 @separate_returning(numba.int64)
 def march(
     field: Field,
@@ -217,7 +253,7 @@ def march(
     nodes: Floats,
     panels: Floats,
     roots: Complexes,
-    alone_address: int,
+    solvers: NodeSolvers,
 ) -> int:
     """Fill `panels` until they are full or the support is covered, and return their number.
 
@@ -225,28 +261,33 @@ def march(
     """
     count = 0
     while count < panels.shape[0] and cursor[NEXT_HALF] < edges.shape[0]:
-        half, first = int(cursor[NEXT_HALF]), cursor[_REACHED] == 0
-        flat = edges[half, CURVATURE] == 0
-        power = 1.0
-        if first:
+        half = int(cursor[NEXT_HALF])
+        at_edge = cursor[_REACHED] == 0
+        panel = panels[count]
+        panel[HALF] = half
+        panel[EDGE] = edges[half, X]
+        panel[SIDE] = -1.0 if half & 1 else 1.0
+        panel[POWER] = 1.0
+        if at_edge:
             _begin_half(field, rows, edges, half, cursor, nodes)
             # The density goes as s, except at 0: as 1/s when gamma = 1, or else as a constant.
-            power = 3.0 if edges[half, X] > 0 else 1.0 if field.excess == 0 else 2.0
+            panel[POWER] = 3.0 if panel[EDGE] > 0 else 1.0 if field.excess == 0 else 2.0
         elif rows is not None:
             _leave_base(field, rows, nodes)
         elif field.depth > 0 and field.boxes.size == 0 and roots.size == 0:
-            _leave_edge(field, cursor, nodes, edges[half, X], -1.0 if half & 1 else 1.0)
-        field.state[FOLDS] = 1.0
+            _leave_edge(field, cursor, nodes, panel[EDGE], panel[SIDE])
+        u, y = pair_at(nodes, POINT, BEFORE)
+        _allow_folds(field, u)
         if rows is not None:
-            rows.state[FOLDS] = 1.0
-        panel = panels[count]
-        panel[EDGE], panel[SIDE] = edges[half, X], -1.0 if half & 1 else 1.0
-        panel[HALF], panel[POWER] = half, power
-        _next_panel(field, rows, cursor, nodes, panel, tol, first and flat, alone_address)
+            _allow_folds(rows, y)
+
+        at_logarithm = at_edge and edges[half, CURVATURE] == 0
+        _next_panel(field, rows, cursor, nodes, panel, tol, at_logarithm, solvers)
         for j in range(ORDER if roots.size else 0):
             roots[count, j] = complex(nodes[POINT, j], nodes[POINT + 1, j])
         count += 1
         # A panel that came out NaN ends its half; the check of the masses reports it.
         if not (0 < cursor[_REACHED] < cursor[_END] and panel[MASS] >= 0):
-            cursor[NEXT_HALF], cursor[_REACHED] = half + 1, 0.0
+            cursor[NEXT_HALF] = half + 1
+            cursor[_REACHED] = 0.0
     return count

@@ -30,9 +30,10 @@ NODE_ROWS = 12
 BEFORE = ORDER
 NODES_SHAPE = NODE_ROWS, ORDER + LANES
 
-# With two steps, the prediction is good to about three digits on a panel that meets its tolerance,
-# and two rounds of the third-order iteration finish the work. It takes five steps to save a round.
-_RK4_STEPS = 2
+# With two steps for 24 nodes, the prediction is good to about three digits on a panel that meets
+# its tolerance. One or two rounds of the third-order iteration finish the work; more steps cost
+# what they save.
+_NODES_PER_STEP = 12
 
 
 @inlined
@@ -77,8 +78,9 @@ def _hermite(start: complex, end: complex, rates: Pair, step: float, theta: floa
 def _predict(field: Field, rows: Field | None, panel: Floats, nodes: Floats, count: int) -> None:
     """Fill in each node's point, by RK4 from the node before the panel."""
     s, point, rate = nodes[S, BEFORE], pair_at(nodes, POINT, BEFORE), pair_at(nodes, RATE, BEFORE)
-    step = (nodes[S, count - 1] - s) / _RK4_STEPS
-    for k in range(_RK4_STEPS):
+    steps = (count + _NODES_PER_STEP - 1) // _NODES_PER_STEP
+    step = (nodes[S, count - 1] - s) / steps
+    for k in range(steps):
         speeds = join(panel[SIDE] * (2 * s + step), 0.0), join(2 * panel[SIDE] * (s + step), 0.0)
         end, end_rate = rk4_step(field, rows, point, rate, speeds, step)
         for j in range(0, count, LANES):
@@ -162,7 +164,7 @@ def solve_alone(
 
 
 @inner
-def _clearance(field: Field, delta: complex) -> float:
+def clearance(field: Field, delta: complex) -> float:
     """Return about how far u is from the nearest atom, or end of a uniform component."""
     t, anchor, x = field.t, field.state[ANCHOR], field.state[OFFSET] + delta.real
     low, high, nearest = -1, t.size, math.inf
@@ -183,15 +185,15 @@ def first_hasty(field: Field, rows: Field | None, nodes: Floats, count: int) -> 
     last = pair_at(nodes, POINT, BEFORE)
     for j in range(count):
         point = pair_at(nodes, POINT, j)
-        if magnitude(point[0] - last[0]) > _clearance(field, point[0]):
+        if magnitude(point[0] - last[0]) > clearance(field, point[0]):
             return j
-        if rows is not None and magnitude(point[1] - last[1]) > _clearance(rows, point[1]):
+        if rows is not None and magnitude(point[1] - last[1]) > clearance(rows, point[1]):
             return j
         last = point
     return count
 
 
-@inlined
+@separate_returning(numba.int64)
 def solve_nodes(
     field: Field,
     rows: Field | None,

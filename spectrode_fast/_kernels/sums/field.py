@@ -60,6 +60,7 @@ class Field(NamedTuple):
     gather_address: int  # of the compiled `gather`
     fold_address: int  # of the compiled `fold`, if the list can be long enough to need it
     build_address: int  # of the compiled `build_node`, if there is a tree
+    box_address: int  # of the compiled `add_box`, if there are uniform components
 
 
 @inner

@@ -13,7 +13,7 @@ Among separate atoms this leaves some 30 entries, however many the spectrum has.
 import numpy as np
 
 from ..basics import Floats
-from ..jit import inner, separate
+from ..jit import inlined, inner, separate
 from ..lanes import LANES, load, store
 from .field import CENTRE_X, CENTRE_Y, COUNT, POSITION, RADIUS, STRENGTH, Field
 from .proxies import BATCH, MASSES, POINTS, PROXIES, PROXY_NODES, add_moments, proxy_masses
@@ -23,6 +23,18 @@ FOLD_FROM = _LEAST_FOLDED + LANES
 # The list is made to hold for this many times the distance to its nearest entry. In its turn round
 # a separate atom, u stays within twice that.
 _ROOM = 2.5
+# A list whose disc is this many times wider than a new one's would be is made anew. Without that,
+# one wide disc would keep its long list for every smaller scale inside it.
+_OVERSIZED = 2.0
+
+
+@inlined
+def drop_oversized(field: Field, clearance: float) -> None:
+    """Forget a list that could be folded shorter, now that u is only this far from an atom."""
+    state = field.state
+    foldable = state[COUNT] > FOLD_FROM + PROXIES and field.boxes.size == 0
+    if foldable and state[RADIUS] > _OVERSIZED * _ROOM * clearance:
+        state[RADIUS] = -1.0
 
 
 @inner
@@ -59,7 +71,7 @@ def fold(field: Field, radius: float) -> None:
     x, y, count = state[CENTRE_X], state[CENTRE_Y], int(state[COUNT])
     above = _count_below(positions, count, x)
     nearest = min(abs(x - positions[max(above - 1, 0)]), abs(positions[min(above, count - 1)] - x))
-    radius = max(radius, _ROOM * max(nearest, y))
+    radius = min(max(radius, _ROOM * max(nearest, y)), state[RADIUS])
     distance = 3.0 * (y + radius)
     first = _count_below(positions, count, x - distance)
     last = _count_below(positions, count, x + distance)
@@ -68,6 +80,7 @@ def fold(field: Field, radius: float) -> None:
     first = max(first - (first - last) % LANES, 0)
     kept = last - first
     if count - kept < _LEAST_FOLDED:
+        state[RADIUS] = min(state[RADIUS], _OVERSIZED * radius)  # further off, a fold may pay
         return
     for side in range(2):
         _add_entries(field, last if side else 0, count if side else first, x, distance)
@@ -80,4 +93,4 @@ def fold(field: Field, radius: float) -> None:
         store(positions, kept + k, x + distance * inverse_xi)
         store(strengths, kept + k, load(field.scratch[MASSES], k) * inverse_xi)
     state[COUNT] = kept + PROXIES
-    state[RADIUS] = min(state[RADIUS], radius)
+    state[RADIUS] = radius

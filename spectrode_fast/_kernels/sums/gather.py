@@ -7,10 +7,11 @@ and the sums over it never learn which kind of spectrum they serve.
 
 import math
 
+import numba
 import numpy as np
 
 from ..basics import Floats, gauss_rule
-from ..jit import inlined, inner, separate
+from ..jit import inlined, inner, separate, separate_returning
 from ..lanes import LANES, in_all_lanes, load, store, total
 from .field import (
     ANCHOR,
@@ -144,8 +145,8 @@ def _walk(
     return count
 
 
-@inner
-def _add_box(near: Floats, state: Floats, count: int, a: float, b: float, weight: float) -> int:
+@separate_returning(numba.int64)
+def add_box(near: Floats, state: Floats, count: int, a: float, b: float, weight: float) -> int:
     """List the uniform component on [a, b], walking outwards from where the summand peaks."""
     x, width = state[CENTRE_X], b - a
     low = (a - state[ANCHOR]) - state[OFFSET]
@@ -203,7 +204,8 @@ def gather(field: Field, x: float, y: float, radius: float) -> None:
         state[ORIGIN], state[RADIUS] = x, 0.5 * distance(abs(x), y)
     count = _add_atoms(field, x, y, radius) if abs(x) + y < math.inf else -1
     for i in range(boxes.shape[0]):
-        count = _add_box(near, state, count, boxes[i, 0], boxes[i, 1], boxes[i, 2])
+        a, b, weight = boxes[i, 0], boxes[i, 1], boxes[i, 2]
+        count = add_box(field.box_address, (near, state, count, a, b, weight))
     if count < 0:
         count, state[RADIUS] = 1, -1.0
         near[POSITION, 0] = near[WEIGHT, 0] = math.nan

@@ -48,10 +48,8 @@ class Sums(NamedTuple):
 
 
 @inlined
-def _with_term(sums: Sums, strength: float, dx: float, y2: float, clip: bool) -> Sums:
+def _with_term(sums: Sums, strength: float, dx: float, y2: float) -> Sums:
     """Add one term to the sums: the step that the solver spends its time in."""
-    if clip:
-        dx = where(dx > _FAR, _FAR, where(dx < -_FAR, -_FAR, dx))
     inverse = 1.0 / (dx * dx + y2)
     once = strength * inverse
     twice = once * inverse
@@ -68,13 +66,16 @@ def _with_term(sums: Sums, strength: float, dx: float, y2: float, clip: bool) ->
 
 
 @inlined
-def atom_sums(near: Floats, count: int, x: float, y2: float, scale: float, clip: bool) -> Sums:
+def atom_sums(near: Floats, count: int, x: float, y2: float, scale: float) -> Sums:
     """Sum over the list for one point, with four atoms in the lanes."""
     positions, strengths = near[POSITION], near[STRENGTH]
     zero = spread(0.0, load(positions, 0))
     sums = Sums(zero, zero, zero, zero, zero, zero, zero)
     for i in range(0, count, LANES):
-        sums = _with_term(sums, load(strengths, i), (x - load(positions, i)) * scale, y2, clip)
+        dx = (x - load(positions, i)) * scale
+        dx = where(dx > _FAR, _FAR, dx)
+        dx = where(dx < -_FAR, -_FAR, dx)
+        sums = _with_term(sums, load(strengths, i), dx, y2)
     a1, a2, a3, b1, b2, b3, size = sums
     return Sums(total(a1), total(a2), total(a3), total(b1), total(b2), total(b3), total(size))
 
@@ -84,21 +85,24 @@ def _sums_at_point(field: Field, delta: complex) -> Sums:
     state, scale = field.state, 1.0 / magnitude(delta)
     focus(field, delta.real, abs(delta.imag))
     x, y = delta.real - state[ORIGIN], delta.imag * scale
-    return atom_sums(field.near, int(state[COUNT]), x, y * y, scale, not field.top * scale < _FAR)
+    return atom_sums(field.near, int(state[COUNT]), x, y * y, scale)
 
 
 @inlined
 def _sums_in_lanes(field: Field, delta: complex) -> Sums:
-    """Sum for four points at once. If no one list serves them all, the sums are NaN."""
+    """Sum for four points at once. The sums are NaN if no one list serves them all.
+
+    So they are for points that need clipping, which would take a third of this loop's time.
+    """
     state, scale = field.state, 1.0 / magnitude(delta)
-    shared = focus_on_lanes(field, delta.real, abs(delta.imag))
+    in_range = field.top * total(scale) < _FAR
+    shared = in_range and focus_on_lanes(field, delta.real, abs(delta.imag))
     x, y = delta.real - state[ORIGIN], delta.imag * scale
     positions, strengths = field.near[POSITION], field.near[STRENGTH]
     zero = spread(0.0 if shared else math.nan, x)
     sums = Sums(zero, zero, zero, zero, zero, zero, zero)
-    clip = not field.top * total(scale) < _FAR
     for i in range(int(state[COUNT]) if shared else 0):
-        sums = _with_term(sums, strengths[i], (x - positions[i]) * scale, y * y, clip)
+        sums = _with_term(sums, strengths[i], (x - positions[i]) * scale, y * y)
     return sums
 
 
@@ -165,13 +169,13 @@ def evaluate_real(field: Field, offset: float) -> tuple[float, float, float, flo
         twice = once * t_ratio
         shift += once
         phi += twice
-        curvature += twice * inverse
+        curvature += twice * (gamma * inverse)  # without gamma, this could overflow
         rise += once * u_ratio
         mass += weight * u_ratio
     return (
         gamma * total(shift),
         gamma * total(phi),
-        gamma * total(curvature),
+        total(curvature),
         gamma * total(rise),
         gamma * (total(rise) - total(mass)),
     )
