@@ -104,6 +104,12 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--robust", action="store_true", help="allow heavy tails, mixed units and missing values"
     )
+    parser.add_argument(
+        "--size",
+        choices=["sample", "typical"],
+        default="sample",
+        help="with --robust: the covariance of all the rows (the default), or without the outliers",
+    )
     parser.add_argument("--halflife", type=float, metavar="ROWS", help="weight recent rows more")
     parser.add_argument(
         "--loss",
@@ -147,6 +153,8 @@ def _conflict(options: argparse.Namespace) -> str | None:
         return "--robust, --prices and --halflife need the rows, which --matrix does not have"
     if options.matrix and (options.exclude or options.drop_missing):
         return "--matrix takes a whole matrix: remove a variable with --columns and --drop-lines"
+    if options.size != "sample" and not options.robust:
+        return f"--size {options.size} needs --robust, which finds the outliers"
     return "--robust takes no --ddof" if options.robust and options.ddof is not None else None
 
 

@@ -96,7 +96,15 @@ def robust(table: Table, options: argparse.Namespace) -> Estimate:
     """Do what `robust_covariance` does. The spectra are of the rows as it weighted them."""
     require_room(table.values.shape[1], 5)
     centred = not options.assume_centered
-    found = robust_fit(named(table), None, centred, options.halflife, options.loss, _step)
+    found = robust_fit(
+        named(table),
+        sample_weight=None,
+        centred=centred,
+        halflife=options.halflife,
+        loss=options.loss,
+        report=_step,
+        size=options.size,
+    )
     rows = np.nan_to_num(table.values - found.location) * np.sqrt(found.row_weights)[:, None]
     rows, varying = rows[found.row_weights > 0], np.nanstd(table.values, axis=0) > 0
     rows[:, ~varying] = 0.0

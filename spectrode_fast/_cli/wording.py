@@ -10,6 +10,8 @@ _TERMS = {
     r"Use robust_covariance or RobustShrinkage": "Use --robust",
     r"use robust_covariance": "give the rows themselves to `spectrode fit --robust`",
     r"Pass autocorrelation='estimate', or d": "Use --prices for prices, or d",
+    r"Pass their returns or differences, .*": "Use --prices for prices, or difference the rows",
+    r"Pass size='typical'": "Give --size typical",
     r"use shrink_matrix\(S, n\)": "use `spectrode fit --matrix --samples N`",
     r"noise='(\w+)'": r"--noise \1",
     r"max_rank =": "--max-rank",
@@ -26,6 +28,7 @@ def in_flags(message: object, options: argparse.Namespace) -> str:
     name = "standard input" if options.file == "-" else options.file
     if getattr(options, "prices", False):  # so it is no remedy
         text = re.sub(r"Pass autocorrelation='estimate', or d", "D", text)
+        text = re.sub(r"Pass their returns or differences, .*", "Difference the rows", text)
     for pattern, replacement in _TERMS.items():
         text = re.sub(pattern, replacement, text)
     return re.sub(r"(?:^|(?<=of ))[XS](?= )", lambda _: str(name), text, count=1)

@@ -147,6 +147,27 @@ def test_a_hint_names_the_flag_that_silences_it(run, data, flag, words):
     assert json.loads(run(f"fit d.npy --json {flag}").out)["hints"] == []
 
 
+def test_the_size_leaves_outliers_out(run, capsys):
+    data = NOISE * np.where(np.arange(200) % 20 == 10, 20, 1)[:, None]
+    np.save("d.npy", data)
+    assert "Give --size typical" in run("fit d.npy --robust").err
+    done = run("fit d.npy --robust --size typical --json --output c.npy")
+    assert "warning" not in done.err
+    assert_allclose(np.load("c.npy"), sf.robust_covariance(data, size="typical"))
+    report = json.loads(done.out)
+    for key in "sample", "population", "shrunk":
+        assert np.mean(report[key]) == pytest.approx(1, abs=0.05)
+    with pytest.raises(SystemExit):
+        run("fit d.npy --size typical")
+    assert "needs --robust" in capsys.readouterr().err
+
+
+def test_a_warning_of_levels_names_no_argument_of_the_library(run):
+    np.save("d.npy", 100 + NOISE.cumsum(axis=0).cumsum(axis=0) / 100)
+    warning = run("fit d.npy --robust --as-is").err
+    assert "--prices" in warning and "autocorrelation=" not in warning
+
+
 def test_dates_across_the_top_look_transposed(run):
     pd.DataFrame(NOISE[:30], pd.date_range("2020", periods=30)).add_prefix("v").T.to_csv("d.csv")
     assert "looks transposed" in run("fit d.csv").out
