@@ -1,6 +1,5 @@
 """Estimate the population spectrum by inverting QuEST, and shrink the sample eigenvalues by it."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -141,7 +140,9 @@ def estimate_spectrum(
     ----------
     sample_eigenvalues : array_like of shape (p,)
         All p of them, in any order, with the zeros if p > n. Further zeros are taken as zeros of
-        the population, unless the rank is just under n, when it is taken as n.
+        the population, unless the rank is just under n, when it is taken as n. Negative values, and
+        those past the rank n, show the rounding. Values of that size are zeros if a clear gap sets
+        them off from the rest, and otherwise are only small.
     n : float
         The effective sample size: one less than the number of samples if they were centred.
     max_iter : int
@@ -167,27 +168,12 @@ def estimate_spectrum(
     >>> fit.population[[50, 150]].round(), fit.converged
     (array([1., 9.]), True)
     """
-    sample = spectra.eigenvalues(
-        "sample_eigenvalues", sample_eigenvalues, ascending=True, hint=_MATRIX_HINT
-    )
-    n, max_iter = checks.positive_number("n", n), checks.whole_number("max_iter", max_iter, 1)
-    if sample.size == 0:
-        raise ValueError("sample_eigenvalues is empty")
+    n = checks.positive_number("n", n)
+    max_iter = checks.whole_number("max_iter", max_iter, 1)
     rows = as_rows(row_spectrum)
-    most = positive_rows(n, rows)
-    if sample.size >= most:
-        eps = spectra.precision(np.asarray(sample_eigenvalues))
-        rounding = sample[: sample.size - math.ceil(most)].max(initial=0.0)
-        if rounding > math.sqrt(eps) * sample[-1]:
-            raise ValueError(
-                f"sample_eigenvalues has more than n = {most:g} positive values, which no sample "
-                f"covariance has: the next largest is {rounding:.6g}"
-            )
-        sample[: sample.size - math.ceil(most)] = 0.0
-        noise = sample <= sample.size * eps * sample[-1]
-        # Centring may have cost a rank that n does not show.
-        if np.count_nonzero(~noise) >= most - 2:
-            sample[noise] = 0.0
+    sample = spectra.sample_eigenvalues(
+        "sample_eigenvalues", sample_eigenvalues, positive_rows(n, rows), _MATRIX_HINT
+    )
     notes: list[Warning] = []
     if rows:
         rows, sample = without_faint_rows(rows, n, sample)

@@ -72,7 +72,8 @@ def _spectrum(matrix: NDArray[Any], eps: float, n: float) -> tuple[Floats, NDArr
 
 def shrink_given(S: Any, n: Any, loss: str, row_spectrum: Any) -> Shrinkage:
     """Check a matrix, decompose it and fit its spectrum."""
-    matrix, eps = spectra.symmetric_matrix("S", S), float(np.max(data.column_precision(S)))
+    matrix = spectra.symmetric_matrix("S", S)
+    eps = max(float(np.max(data.column_precision(S))), spectra.shown_precision(matrix))
     n, rows = checks.positive_number("n", n), as_rows(row_spectrum)
     if n < 1:
         raise ValueError(f"n must be at least 1, got {n}: it counts samples")

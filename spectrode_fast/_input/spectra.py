@@ -43,13 +43,13 @@ def _largest_rounding(values: Floats, given: NDArray[Any]) -> float:
     return min(share, 1e-3) * max(float(values.max()), 0.0)
 
 
-def _without_rounding(values: Floats, largest_rounding: float) -> Floats:
-    """Remove the rounding round 0 from eigenvalues, of which the least is negative and shows it.
+def _without_rounding(values: Floats, shown: float, largest_rounding: float) -> Floats:
+    """Remove the rounding round 0 from eigenvalues, which show that it reaches the size `shown`.
 
     Values of about that size are a null space if a clear gap sets them off from the rest, and
     become 0. With no such gap they are only too small to resolve, and are raised to the rounding.
     """
-    shown, largest = -float(values.min()), float(values.max())
+    largest = float(values.max())
     ladder = np.sort(np.append(values[values > shown], shown))
     # Double precision rounds by up to p eps, even where a dead column shows far less.
     ceiling = min(max(_SCATTER * shown, values.size * _EPS * largest), largest_rounding)
@@ -63,24 +63,59 @@ def _without_rounding(values: Floats, largest_rounding: float) -> Floats:
     return np.sort(raised) if (values[1:] >= values[:-1]).all() else raised
 
 
-def eigenvalues(
-    name: str, value: Any, *, ascending: bool = False, hint: str = _MATRIX_HINT
-) -> Floats:
-    """Return a checked copy of a list of eigenvalues, with rounding round zero removed."""
-    given = checks.vector(name, value, hint)
+def _checked(name: str, given: NDArray[Any], *, ascending: bool) -> tuple[Floats, float]:
+    """Return a copy of eigenvalues that are negative by no more than rounding, and the least."""
     limits.require(given.size, limits.ATOMS, f"the number of eigenvalues in {name}")
     values = given.astype(np.float64)
     if values.size == 0:
-        return values
+        return values, 0.0
     # Long spectra often come sorted, and looking costs far less than sorting.
     if ascending and (values.size < 1000 or not (values[1:] >= values[:-1]).all()):
         values.sort()  # NaN sorts last
     least, largest = (values[0], values[-1]) if ascending else (values.min(), values.max())
     if not (least >= 0 and largest < math.inf):
         checks.reject(name, given, ~np.isfinite(given), "finite")
-        rounding = _largest_rounding(values, given)
-        checks.reject(name, given, given < -rounding, "non-negative")
-        return _without_rounding(values, rounding)
+        checks.reject(name, given, given < -_largest_rounding(values, given), "non-negative")
+    return values, float(least)
+
+
+def eigenvalues(
+    name: str, value: Any, *, ascending: bool = False, hint: str = _MATRIX_HINT
+) -> Floats:
+    """Return a checked copy of a list of eigenvalues, with rounding round zero removed."""
+    given = checks.vector(name, value, hint)
+    values, least = _checked(name, given, ascending=ascending)
+    if least < 0:
+        return _without_rounding(values, -least, _largest_rounding(values, given))
+    return values
+
+
+def sample_eigenvalues(name: str, value: Any, n: float, hint: str) -> Floats:
+    """Like `eigenvalues`, ascending, for a covariance of n samples.
+
+    Its rank is at most n, so the other values show the rounding whatever their sign.
+    """
+    given = checks.vector(name, value, hint)
+    values, least = _checked(name, given, ascending=True)
+    if values.size == 0:
+        raise ValueError(f"{name} is empty")
+    if values.size < n and least >= 0:
+        return values
+    rounding = _largest_rounding(values, given)
+    n_null = max(values.size - math.ceil(n), 0)
+    largest_null = float(values[:n_null].max(initial=0.0))
+    if largest_null > max(rounding, math.sqrt(precision(given)) * values[-1]):
+        raise ValueError(
+            f"{name} has more than n = {n:g} positive values, which no sample covariance has: the "
+            f"next largest is {largest_null:.6g}"
+        )
+    shown = max(-least, largest_null)
+    # Centring may have cost a rank that n does not show, and left rounding in its place.
+    if values.size >= n and values[n_null] <= rounding:
+        shown = max(shown, float(values[n_null]))
+    if shown > 0:
+        values = _without_rounding(values, shown, rounding)
+    values[:n_null] = 0.0
     return values
 
 
@@ -101,7 +136,7 @@ def symmetric_matrix(name: str, value: Any) -> NDArray[Any]:
     matrix = checks.finite_matrix(name, value, allow_complex=True)
     if matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"{name} must be square, got shape {matrix.shape}")
-    eps = precision(matrix)
+    eps = shown_precision(matrix)
     matrix = matrix.astype(np.complex128 if matrix.dtype.kind == "c" else np.float64)
     skew = abs(matrix - matrix.conj().T)
     if skew.max() > math.sqrt(eps) * abs(matrix).max():
@@ -121,5 +156,5 @@ def semidefinite(name: str, values: Floats, given: Any) -> Floats:
             raise ValueError(
                 f"{name} must be positive semi-definite, got the eigenvalue {values[0]}"
             )
-        return _without_rounding(values, rounding)
+        return _without_rounding(values, -float(values[0]), rounding)
     return values

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import sparse
+from scipy import linalg, sparse
 
 import spectrode_fast as sf
 
-from ..common import gaussian
+from ..common import gaussian, rotation
 
 
 def test_a_sum_of_columns_in_single_precision():
@@ -87,3 +87,51 @@ def test_bad_input(call, message):
 def test_a_column_called_mask_is_data():
     frame = pd.DataFrame(gaussian(9, 2), columns=["_mask", "b"])
     assert_allclose(sf.shrink_covariance(frame), sf.shrink_covariance(frame.to_numpy()))
+
+
+def rotated_sample(n_samples, n_features, power):
+    """Return rows whose population eigenvalues are k ** -power, in no special basis."""
+    deviations = np.arange(1.0, n_features + 1) ** (-power / 2)
+    return gaussian(n_samples, n_features) * deviations @ rotation(n_features)
+
+
+@pytest.mark.parametrize("decay", [0.9, 0.94, 0.97])
+def test_a_spectrum_that_runs_down_into_rounding_gets_no_zeros(decay):
+    X, weights = rotated_sample(1000, 330, 4), decay ** np.arange(1000)
+    S = (X.T * weights) @ X / weights.sum()
+    fit = sf.estimate_spectrum(np.linalg.eigvalsh(S), 1000, row_spectrum=weights)
+    assert fit.population[0] > 0 and fit.shrunk.min() > 0
+    assert 0.7 < np.median(fit.population[:-40:-1] * np.arange(1.0, 40) ** 4) < 1.4
+    assert np.linalg.eigvalsh(sf.shrink_matrix(S, 1000, row_spectrum=weights))[0] > 0
+
+
+@pytest.mark.parametrize("power", [0, 2, 4])
+@pytest.mark.parametrize("n_samples", [30, 90, 100, 300])
+def test_single_precision_that_was_cast_to_double(n_samples, power):
+    X = rotated_sample(n_samples, 100, power).astype(np.float32)
+    S = X.T @ X / np.float32(n_samples)
+    values = linalg.eigvalsh(S)
+    single, cast = (sf.estimate_spectrum(v, n_samples) for v in (values, values.astype(float)))
+    assert np.array_equal(cast.shrunk, single.shrunk) and cast.population[0] > 0
+    assert_allclose(sf.shrink_matrix(S.astype(float), n_samples), sf.shrink_matrix(S, n_samples))
+
+
+@pytest.mark.parametrize("types", [("f8", "f8"), ("f4", "f4"), ("f4", "f8")])
+@pytest.mark.parametrize(("n_samples", "rank"), [(200, 1), (200, 25), (200, 50), (30, 12)])
+@pytest.mark.filterwarnings("ignore::spectrode_fast.ModelWarning")
+def test_a_singular_matrix_gives_its_exact_rank(n_samples, rank, types):
+    computed, stored = types
+    X = (gaussian(n_samples, rank) @ gaussian(rank, 60, seed=1)).astype(computed)
+    S = X.T @ X
+    fit = sf.estimate_spectrum(linalg.eigvalsh(S).astype(stored), n_samples)
+    assert np.count_nonzero(fit.population) == np.count_nonzero(fit.shrunk) == rank
+    assert np.linalg.matrix_rank(sf.shrink_matrix(S.astype(stored), n_samples)) == rank
+
+
+@pytest.mark.parametrize("n_features", [40, 41, 100])
+def test_rounding_of_either_sign_in_the_rank_that_centring_cost(n_features):
+    values = np.linalg.eigvalsh(np.cov(gaussian(40, n_features).T))
+    expected = sf.estimate_spectrum(values, 39).shrunk
+    for sign in -1, 1:
+        values[:-39] = sign * (abs(values[:-39]) + 1e-17)
+        assert_allclose(sf.estimate_spectrum(values, 40).shrunk, expected, rtol=1e-6)
