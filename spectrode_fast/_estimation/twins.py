@@ -17,6 +17,7 @@ _FEWEST_ROWS = 6  # fewer have too few pairs to show what chance does
 _FALSE_ALARMS = 1e-3  # the chance that independent rows hold a pair that is taken for twins
 # Under this cosine a pair does less harm than the loss of a row would.
 _LEAST_COSINE = 0.3
+_WHITENED = 1 / 3  # of the rank: the directions in which rows are compared. White data have 0.5
 # Up to this many rows for each column, a third of the rows as twins would cut the rank.
 _ALWAYS_SEARCHED = 1.5
 # Up to this many, the search is made if the least eigenvalue is under a share of a typical one.
@@ -33,27 +34,33 @@ def _unit_columns(rows: NDArray[Any]) -> NDArray[Any]:
     return rows / np.sqrt(np.maximum(squared_lengths(rows.T), 1e-300))
 
 
-def _cosines(rows: NDArray[Any]) -> Floats:
-    """Return the cosines between the rows, with no regard to units or to strong factors.
-
-    With Z the rows at unit length, those are the cosines of H = Z (Z'Z + r)^-1 Z', which equals
-    1 - r (Z Z' + r)^-1. The ridge r is the mean positive eigenvalue: it whitens the directions
-    that the rows resolve, and leaves alone the small ones, where twins differ.
-    """
-    n_samples, n_features = rows.shape
+def _gram(rows: NDArray[Any]) -> NDArray[Any]:
+    """Return Z Z', where Z has the columns on one scale, and then the rows at unit length."""
     scaled = _unit_columns(rows)
     gram = scaled @ scaled.conj().T if scaled.dtype.kind == "c" else scaled @ scaled.T
     inverse_lengths = np.maximum(squared_lengths(scaled), 1e-30) ** -0.5
     gram *= inverse_lengths
     gram *= inverse_lengths[:, None]
-    ridge = max(n_samples / n_features, 1.0)
-    gram.flat[:: n_samples + 1] += ridge
-    hat = -ridge * _inverse(gram).real
-    inverse_lengths = np.maximum(1 + hat.diagonal(), 1e-12) ** -0.5
+    return gram
+
+
+def _cosines(gram: NDArray[Any], ridge: float) -> tuple[Floats, float]:
+    """Return the cosines between the rows, with no regard to strong factors, and tr H.
+
+    They are the cosines of H = Z (Z'Z + r)^-1 Z', which equals 1 - r (Z Z' + r)^-1. The ridge r
+    whitens the directions above it, which tr H counts, and leaves alone the small ones, where
+    twins differ.
+    """
+    n_samples = len(gram)
+    shifted = gram.copy()
+    shifted.flat[:: n_samples + 1] += ridge
+    hat = -ridge * _inverse(shifted).real
+    leverages = np.maximum(1 + hat.diagonal(), 1e-12)
+    inverse_lengths = leverages**-0.5
     hat *= inverse_lengths
     hat *= inverse_lengths[:, None]
     hat.flat[:: n_samples + 1] = 0.0
-    return hat
+    return hat, float(leverages.sum())
 
 
 def _inverse(matrix: NDArray[Any]) -> NDArray[Any]:
@@ -99,20 +106,45 @@ def find(rows: NDArray[Any], eigenvalues: Floats | None = None) -> NDArray[np.in
         return None
     if n_samples > _ALWAYS_SEARCHED * n_features and not _nearly_singular(rows, eigenvalues):
         return None
-    cosines = _cosines(rows)
+    gram = _gram(rows)
+    rank = min(n_samples, n_features)
+    cosines, n_whitened = _cosines(gram, ridge=n_samples / rank)  # the mean positive eigenvalue
+    alike = _beyond_chance(cosines, n_features)
+    if n_whitened < _WHITENED * rank:
+        # A steep spectrum has few directions above its mean, and in few, any two rows may agree.
+        values = np.linalg.eigvalsh(gram)
+        ridge = max(values[-math.ceil(_WHITENED * rank)], 1e-10 * values[-1])
+        cosines = _cosines(gram, ridge)[0]
+        if np.median(cosines.diagonal(1)) < _LEAST_COSINE:  # or else it is a slow signal
+            alike |= _beyond_chance(cosines, n_features)
+    return _groups(alike) if alike.any() else None
+
+
+def _beyond_chance(cosines: Floats, n_features: int) -> NDArray[np.bool_]:
+    """Mark the pairs whose cosine is too large for independent rows.
+
+    In m dimensions, a cosine has the median square 0.455/m, and exceeds c with a chance under
+    (1 - c^2)^((m - 1)/2).
+    """
+    n_samples = len(cosines)
     if cosines.max() < _LEAST_COSINE:
-        return None
-    # In m dimensions, a cosine has the median square 0.455/m, and exceeds c with a chance under
-    # (1 - c^2)^((m - 1)/2).
+        return np.zeros(cosines.shape, bool)
     pairs = cosines[np.triu_indices(n_samples, 1)]
     pairs -= np.median(pairs)  # centring makes the rows lean away from each other
     dimensions = min(0.455 / max(np.median(pairs**2), 1e-12), n_features)
     log_chance = math.log(_FALSE_ALARMS / (n_samples**2 / 2))
     square = -math.expm1(2 * log_chance / max(dimensions - 1, 1))
     alike = cosines > min(max(math.sqrt(square), _LEAST_COSINE), 1 - 1e-9)
-    alike.flat[:: n_samples + 1] = True
-    alike &= alike.T
-    # Twins are all like each other and like no other row. A chain, as of a slow signal, is not.
+    return alike & alike.T
+
+
+def _groups(alike: NDArray[np.bool_]) -> NDArray[np.intp] | None:
+    """Number the sets of rows that are all like each other, and like no other row.
+
+    A chain, as of a slow signal, is no such set.
+    """
+    n_samples = len(alike)
+    alike = alike | np.eye(n_samples, dtype=bool)
     leaders = alike.argmax(axis=1)
     agrees = (alike == alike[leaders]).all(axis=1)
     closed = ~(alike[leaders] & ~(agrees & (leaders == leaders[:, None]))).any(axis=1) & agrees

@@ -102,7 +102,8 @@ def test_a_stale_column_does_not_take_the_portfolio(moves):
         found = sf.robust_covariance(frame)
     assert ["'s4'" in str(each.message) for each in caught] == [True] * (moves == 0)
     weights = np.linalg.solve(found, np.ones(20))
-    assert weights[4] / weights.sum() < 0.15 and list(found.index) == list(frame.columns)
+    assert abs(weights[4] / weights.sum()) < {0: 1e-9, 1: 0.03, 3: 0.12}[moves]  # of a fair 0.05
+    assert list(found.index) == list(frame.columns)
 
 
 @quiet

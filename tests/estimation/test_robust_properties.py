@@ -13,7 +13,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 import spectrode_fast as sf
 from benchmarks.spoilt import gain_over_scaled_ledoit_wolf, minimum_variance
 
-from ..common import gaussian
+from ..common import gaussian, rotation
 
 pytestmark = pytest.mark.filterwarnings("ignore::spectrode_fast.ModelWarning")
 seeds = st.integers(0, 2**32)
@@ -78,6 +78,24 @@ def test_the_estimate_is_continuous_in_the_data(name, seed, n_pairs, log_distanc
     assert 1 / 1.5 < with_twins / without < 1.5
 
 
+def steep(seed, n_samples=30, n_features=100):
+    """Return rows whose population eigenvalues are k^-4, as those of spectra and curves are."""
+    deviations = np.arange(1.0, n_features + 1) ** -2
+    return gaussian(n_samples, n_features, seed) * deviations @ rotation(n_features)
+
+
+@pytest.mark.parametrize("name", ["robust", "plain"])
+@few
+@given(seeds, st.integers(1, 3), st.floats(-4, -1))
+def test_twins_under_a_steep_spectrum(name, seed, n_pairs, log_distance):
+    X = steep(seed)
+    X[:n_pairs] = X[-n_pairs:] + 10**log_distance * X[:n_pairs]
+    with_twins, without = (
+        np.median(np.linalg.eigvalsh(ESTIMATORS[name](rows))) for rows in (X, X[n_pairs:])
+    )
+    assert 1 / 1.5 < with_twins / without < 1.5
+
+
 @pytest.mark.parametrize("name", ["robust", "plain"])
 @pytest.mark.parametrize(("n_samples", "n_features"), [(20, 100), (25, 30)])
 def test_every_row_measured_twice(name, n_samples, n_features):
@@ -126,10 +144,17 @@ def slow_signals(seed, n_samples, rho):
 
 
 @settings(max_examples=settings().max_examples // 15)
-@given(seeds, st.integers(20, 120), st.floats(0.5, 0.85))
+@given(seeds, st.integers(20, 120), st.floats(0.5, 0.95))
 def test_dependent_rows_are_not_taken_for_more_data(seed, n_samples, rho):
     X = slow_signals(seed, n_samples + 200, rho)
     assert gain_over_scaled_ledoit_wolf(X[:n_samples], X[n_samples:]) > -0.15
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_short_record_under_one_strong_source(seed):
+    X = slow_signals(seed, 216, 0.6)[:, :32]
+    X += 10 * lfilter([1], [1, -0.7], gaussian(216, 1, seed + 2), axis=0)
+    assert gain_over_scaled_ledoit_wolf(X[:16], X[16:]) > -0.15
 
 
 @few
@@ -170,7 +195,7 @@ def test_a_stale_stock_cannot_take_the_portfolio(seed, n_moves, log_unit, log_mo
     returns[n_moves:, 4] = 0.0
     returns[:, 4] *= 10**log_move
     weight = minimum_variance(sf.RobustShrinkage().fit(returns).covariance_)[4]
-    assert abs(weight) < [1e-9, 0.05, 0.1, 0.2][n_moves]  # an equal share is 0.05
+    assert abs(weight) < [1e-9, 0.035, 0.08, 0.15][n_moves]  # an equal share is 0.05
 
 
 @few

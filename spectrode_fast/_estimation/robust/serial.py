@@ -10,7 +10,9 @@ from .. import diagnosis
 from ..rows import estimate_correlations
 from .observations import Observations, median
 
+_LEADING = 1 / 3  # of the components; with all of a wide table's, no order of the rows would show
 _FOLDS = 5
+_MARGIN = 0.5  # of a block, on each side of it: its neighbours would give it away
 _MIXES = np.append(0.0, np.geomspace(1e-6, 1.0, 43))  # seven to a decade
 # For a random walk, n (1 - rho) is about 5, and under this in 99 cases of 100 (Dickey and Fuller).
 _UNIT_ROOT = 20.0
@@ -28,20 +30,38 @@ def _standardised(table: Observations, row_weights: Floats) -> Floats:
     return rows
 
 
+def _lag_one(rows: Floats, centred: bool) -> float:
+    """Return the mean correlation at lag 1 of columns of length 1. Centring lowered it by 1/n."""
+    n_samples, n_features = rows.shape
+    return float(np.vdot(rows[1:], rows[:-1])) / n_features + centred / n_samples
+
+
+def _is_plain(rows: Floats, centred: bool) -> bool:
+    """Say whether the correlation rho at lag 1 is material, and far beyond chance.
+
+    Among independent rows, rho has the variance tr(R^2) / (p^2 n). A strong factor raises that, so
+    the test is also made on k leading components at equal variances, where it is (1 - k/n) / (k n).
+    """
+    n_samples, n_features = rows.shape
+    rho = _lag_one(rows, centred)
+    if n_samples < diagnosis.FEWEST_ROWS or not diagnosis.is_material(rho, 0):
+        return False
+    gram = rows @ rows.T if n_samples < n_features else rows.T @ rows
+    own = diagnosis.squared_lengths(rows)
+    variance = max(np.vdot(gram, gram) - own @ own, 0.0) / (n_features**2 * n_samples)
+    if abs(rho) >= diagnosis.DECISIVE * math.sqrt(variance):
+        return True
+    vectors, singular, _ = np.linalg.svd(rows, full_matrices=False)
+    k = math.ceil(_LEADING * np.count_nonzero(singular > 1e-6 * singular[0]))
+    variance = (1 - k / n_samples) / (k * n_samples)
+    return abs(_lag_one(vectors[:, :k], centred)) >= diagnosis.DECISIVE * math.sqrt(variance)
+
+
 def estimate_lags(table: Observations, row_weights: Floats, *, if_plain: bool) -> Floats | None:
     """Return the rows' autocorrelations. With `if_plain`, only if they are beyond chance."""
     rows = _standardised(table, row_weights)
-    n_samples, n_features = rows.shape
-    if if_plain:
-        rho = float(np.vdot(rows[1:], rows[:-1])) / n_features + table.centred / n_samples
-        if n_samples < diagnosis.FEWEST_ROWS or not diagnosis.is_material(rho, 0):
-            return None
-        # Among independent rows, rho has the variance tr(R^2) / (p^2 n).
-        gram = rows @ rows.T if n_samples < n_features else rows.T @ rows
-        own = diagnosis.squared_lengths(rows)
-        square = (np.vdot(gram, gram) - own @ own) / n_features**2
-        if abs(rho) < diagnosis.DECISIVE * math.sqrt(max(square, 0.0) / n_samples):
-            return None
+    if if_plain and not _is_plain(rows, table.centred):
+        return None
     return estimate_correlations(rows, table.centred)
 
 
@@ -66,15 +86,17 @@ def diagonal_share(rows: Floats, weights: Floats, shrink: Callable[[Floats], Flo
     """Return the share of its diagonal to mix into an estimate, by cross-validation.
 
     The slow directions of a short record are hardly sampled, so the estimate is too sure of them.
-    Each contiguous block is scored by its Gaussian likelihood under the other rows. `shrink` gives
-    the estimate from some rows, where those left out have the weight 0.
+    Each contiguous block is scored by its Gaussian likelihood under the rows beyond a margin.
+    `shrink` gives the estimate from some rows, where those left out have the weight 0.
     """
     losses = np.zeros(_MIXES.size)
     n_samples = len(rows)
+    margin = round(_MARGIN * n_samples / _FOLDS)
     for fold in range(_FOLDS):
         # The middle of each row decides its block, so that reversing the time changes nothing.
         held_out = (2 * np.arange(n_samples) + 1) * _FOLDS // (2 * n_samples) == fold
-        training = np.where(held_out, 0.0, weights)
+        near = np.convolve(held_out, np.ones(2 * margin + 1), "same") > 0
+        training = np.where(near, 0.0, weights)
         if np.count_nonzero(training) < 3 or not held_out.any():
             continue
         mean = training @ rows / training.sum()
