@@ -150,11 +150,15 @@ def test_dependent_rows_are_not_taken_for_more_data(seed, n_samples, rho):
     assert gain_over_scaled_ledoit_wolf(X[:n_samples], X[n_samples:]) > -0.15
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_a_short_record_under_one_strong_source(seed):
+def gain_under_one_strong_source(seed):
     X = slow_signals(seed, 216, 0.6)[:, :32]
     X += 10 * lfilter([1], [1, -0.7], gaussian(216, 1, seed + 2), axis=0)
-    assert gain_over_scaled_ledoit_wolf(X[:16], X[16:]) > -0.15
+    return gain_over_scaled_ledoit_wolf(X[:16], X[16:])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_short_record_under_one_strong_source(seed):
+    assert gain_under_one_strong_source(seed) > -0.15
 
 
 @few
@@ -211,6 +215,15 @@ def test_the_typical_size_leaves_outliers_out(seed, n_outliers):
     assert_allclose(sf.robust_covariance(clean, size="typical"), expected, rtol=0.1, atol=0.02)
     with pytest.warns(sf.ModelWarning, match="size='typical'"):
         assert sf.robust_covariance(X).trace() > 2 * typical.trace()
+
+
+def test_the_typical_size_where_most_columns_move_only_in_outliers():
+    X = np.zeros((100, 6))
+    X[:40, :1] = gaussian(40, 1)
+    X[:3, 1:] = 100 * gaussian(3, 5, 1)
+    found = sf.robust_covariance(X, size="typical")
+    assert found[0, 0] == pytest.approx(X[3:, 0].var(), rel=0.5)
+    assert np.linalg.eigvalsh(found)[0] > 0
 
 
 @pytest.mark.parametrize("n_samples", [40, 1000])

@@ -20,6 +20,8 @@ _UNIT_ROOT = 20.0
 
 def _standardised(table: Observations, row_weights: Floats) -> Floats:
     """Return the rows with outliers weighted down, and with columns of mean 0 and length 1."""
+    # Raising the short rows would only garble a smooth signal where it crosses its mean.
+    row_weights = np.minimum(row_weights, 1.0)
     rows = table.values
     if table.centred:
         rows = rows - row_weights @ rows / table.column_sums(row_weights)
@@ -36,25 +38,33 @@ def _lag_one(rows: Floats, centred: bool) -> float:
     return float(np.vdot(rows[1:], rows[:-1])) / n_features + centred / n_samples
 
 
+def _stands_out(rho: float, error: float) -> bool:
+    return diagnosis.is_material(rho, 0) and abs(rho) >= diagnosis.DECISIVE * error
+
+
 def _is_plain(rows: Floats, centred: bool) -> bool:
     """Say whether the correlation rho at lag 1 is material, and far beyond chance.
 
-    Among independent rows, rho has the variance tr(R^2) / (p^2 n). A strong factor raises that, so
-    the test is also made on k leading components at equal variances, where it is (1 - k/n) / (k n).
+    Among independent rows, rho has the variance tr(R^2) / (p^2 n). A strong factor raises that. So
+    where it leaves doubt, the test is made again on k leading components at equal variances, for
+    which it is (1 - k/n) / (k n).
     """
     n_samples, n_features = rows.shape
     rho = _lag_one(rows, centred)
-    if n_samples < diagnosis.FEWEST_ROWS or not diagnosis.is_material(rho, 0):
+    greatest_error = 1 / math.sqrt(n_samples)
+    if n_samples < diagnosis.FEWEST_ROWS or not diagnosis.is_material(abs(rho) + greatest_error, 0):
         return False
     gram = rows @ rows.T if n_samples < n_features else rows.T @ rows
     own = diagnosis.squared_lengths(rows)
-    variance = max(np.vdot(gram, gram) - own @ own, 0.0) / (n_features**2 * n_samples)
-    if abs(rho) >= diagnosis.DECISIVE * math.sqrt(variance):
+    error = math.sqrt(max(np.vdot(gram, gram) - own @ own, 0.0) / n_samples) / n_features
+    if _stands_out(rho, error):
         return True
+    if not diagnosis.is_material(abs(rho) + 2 * error, 0):
+        return False
     vectors, singular, _ = np.linalg.svd(rows, full_matrices=False)
-    k = math.ceil(_LEADING * np.count_nonzero(singular > 1e-6 * singular[0]))
-    variance = (1 - k / n_samples) / (k * n_samples)
-    return abs(_lag_one(vectors[:, :k], centred)) >= diagnosis.DECISIVE * math.sqrt(variance)
+    k = max(math.ceil(_LEADING * np.count_nonzero(singular > 1e-6 * singular[0])), 1)
+    error = math.sqrt((1 - k / n_samples) / (k * n_samples))
+    return _stands_out(_lag_one(vectors[:, :k], centred), error)
 
 
 def estimate_lags(table: Observations, row_weights: Floats, *, if_plain: bool) -> Floats | None:

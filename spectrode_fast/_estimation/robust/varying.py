@@ -18,7 +18,6 @@ _LONG = 0.5  # of the fullest column's share of the rows; a column with less is 
 _BLOCK = 0.19
 # Correlations among the residuals of short columns are believed by half at this many values.
 _HALF_BELIEVED = 20.0
-_LEAST_SIZE = 0.1  # of the weighted rows'; the typical rows of a sparse table may not vary at all
 
 
 class Settings(NamedTuple):
@@ -144,8 +143,9 @@ def _fit_long(
 
     if settings.size == "typical":
         counted, variance = _typical_rows(rounds)
-        size = columns.overall_size(variance, rounds.robust_variance, floor > 0)
-        size = max(size, min(rounds.size, _LEAST_SIZE))
+        # If every column is stale, those that move in the typical rows set the size.
+        ignored = (counted == 1) @ table.moved == 0 if floor.all() else floor > 0
+        size = columns.overall_size(variance, rounds.robust_variance, ignored)
     else:
         counted = np.ones(table.shares.size)
         size = rounds.size
