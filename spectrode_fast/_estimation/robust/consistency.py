@@ -95,7 +95,7 @@ def _variance_factors(
     # An excess counts only as far as it remains once the wildest cells are capped. The cap grows
     # with the rows, so that it leaves no bias in the end.
     multiple = np.maximum(_ONE_CELL * n_effective, _CHANCE_TOGETHER**2)
-    second = common * variance
+    second = max(common, 1.0) * variance  # a fall of the others makes no cell of this one wild
     for _ in range(4):  # the capped variance sets its own cap, as in Huber's scale
         capped = np.minimum(squares, multiple * second)
         previous, second = second, np.maximum(shares @ capped, second)

@@ -13,8 +13,8 @@ from .observations import Mask, Observations, median, observe
 from .rounds import Rounds, Shrunk, shrink_rows
 
 _LONG = 0.5  # of the fullest column's share of the rows; a column with less is short
-# Gaps that many columns share make a block of small eigenvalues, which EM then deepens. Gaps that come
-# with those of this share of the columns count double, unless the values far outnumber the columns.
+# Gaps that many columns share make a block of small eigenvalues, which EM then deepens. Gaps that
+# come with those of this share of the columns count double, unless the values far outnumber them.
 _BLOCK = 0.19
 # Correlations among the residuals of short columns are believed by half at this many values.
 _HALF_BELIEVED = 20.0
