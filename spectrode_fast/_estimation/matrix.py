@@ -98,7 +98,8 @@ def shrink_matrix(
     Parameters
     ----------
     S : array_like of shape (p, p)
-        Symmetric or Hermitian. It may be singular, and may have been rounded for print.
+        Symmetric or Hermitian. It may be singular, and may have been rounded for print or to single
+        precision.
     n : float
         The effective sample size: one less than the number of samples if they were centred.
     loss : {"frobenius", "stein", "symmetric_stein", "log"}

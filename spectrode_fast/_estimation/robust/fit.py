@@ -245,7 +245,8 @@ def robust_covariance(
         rows the two agree.
     autocorrelation : "auto", float, array_like or "estimate"
         "auto" allows for autocorrelation when it is plain in the data, and otherwise changes
-        nothing. 0 turns that off. Other values are as for `shrink_covariance`.
+        nothing. 0 turns that off, as suits a table that is sorted by class or size. Other
+        values are as for `shrink_covariance`.
     assume_centered, sample_weight, halflife, loss, workers, progress
         As for `shrink_covariance`.
 

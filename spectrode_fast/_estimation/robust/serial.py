@@ -120,4 +120,6 @@ def diagonal_share(rows: Floats, weights: Floats, shrink: Callable[[Floats], Flo
         losses += weights[held_out].sum() * np.log(mixed).sum(axis=1) + (1 / mixed) @ spread
     # The mean under the likelihood is continuous in the data, as the best share is not.
     likelihoods = np.exp(-(losses - losses.min()) * weights.sum() / (weights @ weights) / 2)
-    return float(likelihoods @ _MIXES / likelihoods.sum())
+    share = float(likelihoods @ _MIXES / likelihoods.sum())
+    # The blocks of a sorted table differ however long it is. The bound p/n keeps the limit right.
+    return min(share, rows.shape[1] / n_samples)
