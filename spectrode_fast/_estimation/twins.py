@@ -17,7 +17,10 @@ _FEWEST_ROWS = 6  # fewer have too few pairs to show what chance does
 _FALSE_ALARMS = 1e-3  # the chance that independent rows hold a pair that is taken for twins
 # Under this cosine a pair does less harm than the loss of a row would.
 _LEAST_COSINE = 0.3
-_WHITENED = 1 / 3  # of the rank: the directions in which rows are compared. White data have 0.5
+# A spectrum is steep if its mean whitens under this share of the rank. White data have 0.5, stocks
+# 0.35, and eigenvalues k^-4 have 0.13.
+_STEEP = 0.25
+_WHITENED = 1 / 3  # the share that is then whitened; twins may take up the lower half
 # Up to this many rows for each column, a third of the rows as twins would cut the rank.
 _ALWAYS_SEARCHED = 1.5
 # Up to this many, the search is made if the least eigenvalue is under a share of a typical one.
@@ -110,7 +113,7 @@ def find(rows: NDArray[Any], eigenvalues: Floats | None = None) -> NDArray[np.in
     rank = min(n_samples, n_features)
     cosines, n_whitened = _cosines(gram, ridge=n_samples / rank)  # the mean positive eigenvalue
     alike = _beyond_chance(cosines, n_features)
-    if n_whitened < _WHITENED * rank:
+    if n_whitened < _STEEP * rank:
         # A steep spectrum has few directions above its mean, and in few, any two rows may agree.
         values = np.linalg.eigvalsh(gram)
         ridge = max(values[-math.ceil(_WHITENED * rank)], 1e-10 * values[-1])

@@ -24,6 +24,7 @@ from .test_robust_properties import (
     risk,
     skewed,
     slow_signals,
+    sorted_by_class,
     steep,
 )
 
@@ -171,6 +172,15 @@ def slow_rows(n_samples, rho):
     return figure
 
 
+def variances_of_a_sorted_table():
+    return errors_from_the_sample(sorted_by_class(0))[1]
+
+
+def error_on_autocorrelated_rows():
+    X = lfilter([0.6], [1, -0.8], gaussian(250, 50), axis=0)[50:]
+    return np.linalg.norm(sf.robust_covariance(X) - np.eye(50))
+
+
 def unsettled(*cases):
     def figure():
         count = 0
@@ -244,6 +254,8 @@ CASES = [
     ("robust.varying._LONG", 1.0, many_gaps, 0.06),
     ("robust.varying._BLOCK", np.inf, late_risk(35, 20), 0.3),
     ("robust.varying._HALF_BELIEVED", 0.0, loss(CLUSTERS, "late starts", 80, 40), 0.12),
+    ("robust.serial.LONG_RECORD", np.inf, variances_of_a_sorted_table, 2.6),
+    ("robust.serial.LONG_RECORD", 0.0, error_on_autocorrelated_rows, 1.0),
     ("robust.short._OTHER_UNITS", 1e-300, short_column(10, 1e-3), 0.5),
     ("robust.short._OTHER_UNITS", 1e3, late_risk(3, 20), 0.2),
     ("robust.short._FACTORS", np.ones(8), short_column(40, copy=0.99), 1.5),
@@ -263,7 +275,8 @@ CASES = [
     ("twins._FEWEST_ROWS", 100, twins(30, 100, 3, 0.4), 0.04),
     ("twins._FALSE_ALARMS", 10.0, false_twins, 0.5),
     ("twins._LEAST_COSINE", 0.99, twins(30, 100, 3, 0.4), 0.04),
-    ("twins._WHITENED", 0.0, twins_under_a_steep_spectrum, 0.4),
+    ("twins._STEEP", 0.0, twins_under_a_steep_spectrum, 0.4),
+    ("twins._WHITENED", 0.01, twins_under_a_steep_spectrum, 0.4),
     ("twins._ALWAYS_SEARCHED", 0.0, twins(45, 32, 12, 0.3), 0.4),
     ("twins._SEARCHED_IF_SINGULAR", 1.5, twins(60, 32, 29, 0.001), 0.4),
     ("twins._NEARLY_SINGULAR", 0.0, twins(60, 32, 29, 0.001), 0.4),

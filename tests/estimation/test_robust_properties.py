@@ -137,6 +137,17 @@ def test_more_rows_bring_it_to_the_truth(seed, n_normal, n_lognormal, correlatio
     assert (errors < [2.5, 2.5, 4]).all()
 
 
+def sorted_by_class(seed):
+    """Return skewed columns whose scales differ among three classes, one class after another."""
+    scales = np.exp(gaussian(3, 8, seed + 2) / 2).repeat(2000, axis=0)
+    return (1 + skewed(seed, 3, 4, 0.3, 6000)) * scales + 3 * scales
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sorted_table_comes_to_the_truth_too(seed):
+    assert (errors_from_the_sample(sorted_by_class(seed)) < [2.6, 2.6, 7]).all()
+
+
 def slow_signals(seed, n_samples, rho):
     """Return 40 channels that mix smooth sources, as electrodes do."""
     sources = lfilter([1], [1, -2 * rho, rho**2], gaussian(n_samples + 100, 40, seed), axis=0)

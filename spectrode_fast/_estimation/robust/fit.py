@@ -108,9 +108,12 @@ def _fit_table(
         lags = serial.estimate_lags(table, first_weights, if_plain=is_auto)
     else:
         lags = autocorrelation
-    found = varying.fit(table, variance, floor, first_weights, settings._replace(lags=lags))
+    level_notes = []
     if is_auto and lags is not None:
-        found.notes.extend(serial.level_notes(table, values, lags))
+        level_notes = serial.level_notes(table, values, lags)
+        lags = None if serial.looks_sorted(table, lags) else lags
+    found = varying.fit(table, variance, floor, first_weights, settings._replace(lags=lags))
+    found.notes.extend(level_notes)
 
     covariance = found.covariance
     added = np.maximum(found.size_kept * own, found.size_kept * floor - covariance.diagonal())

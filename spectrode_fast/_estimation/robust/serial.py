@@ -16,6 +16,9 @@ _MARGIN = 0.5  # of a block, on each side of it: its neighbours would give it aw
 _MIXES = np.append(0.0, np.geomspace(1e-6, 1.0, 43))  # seven to a decade
 # For a random walk, n (1 - rho) is about 5, and under this in 99 cases of 100 (Dickey and Fuller).
 _UNIT_ROOT = 20.0
+# Rows for each column, from which autocorrelation has less and less say. A sorted table looks as
+# slow as it is long, and would otherwise never be brought to its sample moments.
+LONG_RECORD = 20.0
 
 
 def _standardised(table: Observations, row_weights: Floats) -> Floats:
@@ -73,6 +76,21 @@ def estimate_lags(table: Observations, row_weights: Floats, *, if_plain: bool) -
     if if_plain and not _is_plain(rows, table.centred):
         return None
     return estimate_correlations(rows, table.centred)
+
+
+def rows_per_sample(lags: Floats | None) -> float:
+    """Return the factor by which autocorrelation raises the variance of a second moment."""
+    return 1.0 if lags is None else 1 + 2 * float(lags @ lags)
+
+
+def looks_sorted(table: Observations, lags: Floats) -> bool:
+    """Say whether a long table has a memory too long for a stationary process.
+
+    The memory of such a process is fixed, and that of a sorted table grows as n. So sqrt(n) parts
+    the two in the end.
+    """
+    n_samples, n_features = table.values.shape
+    return n_samples > LONG_RECORD * n_features and rows_per_sample(lags) > math.sqrt(n_samples)
 
 
 def level_notes(table: Observations, values: Floats, lags: Floats) -> list[Warning]:

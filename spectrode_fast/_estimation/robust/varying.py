@@ -50,11 +50,6 @@ def _row_spectrum(shares: Floats, lags: Floats | None, centred: bool) -> Floats 
     return row_eigenvalues(shares, None if lags is None else lags[: shares.size - 1], centred)
 
 
-def _rows_per_sample(lags: Floats | None) -> float:
-    """Return the factor by which autocorrelation raises the variance of a second moment."""
-    return 1.0 if lags is None else 1 + 2 * float(lags @ lags)
-
-
 def _shrink_with(rounds: Rounds, weights: Floats, settings: Settings) -> Floats:
     """Return the shrunk covariance of the rows under other weights, some of which may be 0."""
     centred = rounds.table.centred
@@ -104,8 +99,10 @@ def _towards_the_sample(
     shares = rounds.table.shares * counted
     shares /= shares.sum()
     n_rows = 1 / float(shares @ shares)
-    n_effective = rounds.coverage * n_rows / _rows_per_sample(settings.lags)
     rows = rounds.rows
+    most_per_sample = 1 + serial.LONG_RECORD * rows.shape[1] / n_rows
+    rows_per_sample = min(serial.rows_per_sample(settings.lags), most_per_sample)
+    n_effective = rounds.coverage * n_rows / rows_per_sample
     mean = rounds.mean
     if rounds.table.centred:
         sample_mean, step = consistency.move_mean(rows, shares, n_effective)
@@ -222,7 +219,7 @@ def _add_short(table: Observations, long: Mask, base: Estimate, settings: Settin
             counted=base.counted[has_value],
             centred=table.centred,
             unit=unit,
-            rows_per_sample=_rows_per_sample(settings.lags),
+            rows_per_sample=serial.rows_per_sample(settings.lags),
         )
         regressions.append(regression)
         if settings.report:
