@@ -133,9 +133,9 @@ def _add_components(parser: argparse.ArgumentParser) -> None:
     _add_data(parser)
     parser.add_argument(
         "--noise",
-        choices=["unequal", "white", "correlated"],
+        choices=["unequal", "white", "correlated", "poisson"],
         default="unequal",
-        help="unequal variances (the default), one variance, or any covariance without spikes",
+        help="unequal variances (default), one variance, any covariance without spikes, or counts",
     )
     parser.add_argument(
         "--alpha", type=float, default=0.05, help="the tests' level (default: 0.05)"

@@ -162,6 +162,13 @@ def test_the_size_leaves_outliers_out(run, capsys):
     assert "needs --robust" in capsys.readouterr().err
 
 
+def test_components_takes_poisson_noise(run):
+    counts = np.random.default_rng(0).poisson(np.exp(1 + 0.5 * NOISE[:, :1] * NOISE[:1]))
+    np.save("d.npy", counts)
+    report = json.loads(run("components d.npy --noise poisson --json").out)
+    assert report["rank"] == sf.count_components(counts, noise="poisson").rank > 0
+
+
 def test_a_warning_of_levels_names_no_argument_of_the_library(run):
     np.save("d.npy", 100 + NOISE.cumsum(axis=0).cumsum(axis=0) / 100)
     warning = run("fit d.npy --robust --as-is").err

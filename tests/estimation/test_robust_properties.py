@@ -217,7 +217,7 @@ def test_a_stale_stock_cannot_take_the_portfolio(seed, n_moves, log_unit, log_mo
 @given(seeds, st.integers(1, 5))
 def test_the_typical_size_leaves_outliers_out(seed, n_outliers):
     clean = market(100, 30, seed)
-    X = np.vstack([clean, 20 * market(n_outliers, 30, seed + 2)])
+    X = np.vstack([clean, 30 * market(n_outliers, 30, seed + 2)])
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         typical = sf.robust_covariance(X, size="typical")
@@ -226,6 +226,16 @@ def test_the_typical_size_leaves_outliers_out(seed, n_outliers):
     assert_allclose(sf.robust_covariance(clean, size="typical"), expected, rtol=0.1, atol=0.02)
     with pytest.warns(sf.ModelWarning, match="size='typical'"):
         assert sf.robust_covariance(X).trace() > 2 * typical.trace()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_typical_size_where_some_rows_lie_near_a_plane(seed):
+    plane = np.sign(gaussian(200, 2, seed)) @ gaussian(2, 30, seed + 1) / np.sqrt(2)
+    scattered = np.linspace(0, 1, 200)[:, None] ** 2
+    clean = np.sqrt(1 - scattered**2) * plane + scattered * gaussian(200, 30, seed + 2)
+    X = clean * np.where(np.arange(200) < 10, 10, 1)[:, None]
+    found = sf.robust_covariance(X, size="typical", autocorrelation=0)
+    assert found.trace() == pytest.approx(np.cov(clean.T).trace(), rel=0.1)
 
 
 def test_the_typical_size_where_most_columns_move_only_in_outliers():

@@ -84,17 +84,27 @@ def first_weights(table: Observations) -> Floats:
     return weigh(table, squares @ (1 / ((table.shares * weights) @ squares)))
 
 
-def typicality(table: Observations, lengths: Floats) -> Floats:
+def typicality(table: Observations, rows: Floats, lengths: Floats) -> Floats:
+    """Return 1 for a typical row and 0 for an outlier, by its Mahalanobis and its plain length.
+
+    Where some rows lie near a subspace, one of them can be huge at an ordinary Mahalanobis length.
+    Plain lengths are given one degree of freedom, which is what a single strong factor leaves.
+    """
+    plain = _within_the_bulk(table, squared_lengths(rows), freedom=1)
+    return np.minimum(_within_the_bulk(table, lengths, freedom=None), plain)
+
+
+def _within_the_bulk(table: Observations, lengths: Floats, freedom: int | None) -> Floats:
     """Return 1 for a row within the bulk of the squared lengths, and 0 for an outlier.
 
     The cube root of a chi-squared over its k degrees of freedom is nearly normal, with the variance
     2 / (9 k) and a mean of 1 less that (Wilson and Hilferty). The rows' own spread is taken if it
-    is wider.
+    is wider. k is `freedom`, or else the number of values in the row.
     """
     if (relative := _relative_lengths(table, lengths)) is None:
         return np.ones(lengths.size)
     ratios, n_values, shares = relative
-    variance = 2 / (9 * n_values)
+    variance = 2 / (9 * (freedom or n_values))
     scores = (np.cbrt(ratios) - 1) * (1 - variance) / np.sqrt(variance)
     spread = max(median(abs(scores[shares > 0])) / 0.6745, 1.0)  # the normal's median deviation
     spread *= 1 + 4 * float(shares @ shares)  # few rows give the median and the spread only roughly

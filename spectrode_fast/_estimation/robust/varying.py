@@ -69,7 +69,7 @@ def _shrink_with(rounds: Rounds, weights: Floats, settings: Settings) -> Floats:
 def _typical_rows(rounds: Rounds) -> tuple[Floats, Floats]:
     """Return how typical each row is, and the columns' variances over the typical ones."""
     table = rounds.table
-    typicality = outliers.typicality(table, rounds.lengths)
+    typicality = outliers.typicality(table, rounds.rows, rounds.lengths)
     if typicality.min() == 1:
         return typicality, rounds.sample_variance
     return typicality, columns.sample_variance(table, table.shares * (typicality + 1e-30))
