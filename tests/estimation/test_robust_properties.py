@@ -13,7 +13,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 import spectrode_fast as sf
 from benchmarks.spoilt import gain_over_scaled_ledoit_wolf, minimum_variance
 
-from ..common import gaussian
+from ..common import gaussian, rotation
 
 pytestmark = pytest.mark.filterwarnings("ignore::spectrode_fast.ModelWarning")
 seeds = st.integers(0, 2**32)
@@ -78,6 +78,24 @@ def test_the_estimate_is_continuous_in_the_data(name, seed, n_pairs, log_distanc
     assert 1 / 1.5 < with_twins / without < 1.5
 
 
+def steep(seed, n_samples=30, n_features=100):
+    """Return rows whose population eigenvalues are k^-4, as those of spectra and curves are."""
+    deviations = np.arange(1.0, n_features + 1) ** -2
+    return gaussian(n_samples, n_features, seed) * deviations @ rotation(n_features)
+
+
+@pytest.mark.parametrize("name", ["robust", "plain"])
+@few
+@given(seeds, st.integers(1, 3), st.floats(-4, -1))
+def test_twins_under_a_steep_spectrum(name, seed, n_pairs, log_distance):
+    X = steep(seed)
+    X[:n_pairs] = X[-n_pairs:] + 10**log_distance * X[:n_pairs]
+    with_twins, without = (
+        np.median(np.linalg.eigvalsh(ESTIMATORS[name](rows))) for rows in (X, X[n_pairs:])
+    )
+    assert 1 / 1.5 < with_twins / without < 1.5
+
+
 @pytest.mark.parametrize("name", ["robust", "plain"])
 @pytest.mark.parametrize(("n_samples", "n_features"), [(20, 100), (25, 30)])
 def test_every_row_measured_twice(name, n_samples, n_features):
@@ -119,6 +137,17 @@ def test_more_rows_bring_it_to_the_truth(seed, n_normal, n_lognormal, correlatio
     assert (errors < [2.5, 2.5, 4]).all()
 
 
+def sorted_by_class(seed):
+    """Return skewed columns whose scales differ among three classes, one class after another."""
+    scales = np.exp(gaussian(3, 8, seed + 2) / 2).repeat(2000, axis=0)
+    return (1 + skewed(seed, 3, 4, 0.3, 6000)) * scales + 3 * scales
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sorted_table_comes_to_the_truth_too(seed):
+    assert (errors_from_the_sample(sorted_by_class(seed)) < [2.6, 2.6, 7]).all()
+
+
 def slow_signals(seed, n_samples, rho):
     """Return 40 channels that mix smooth sources, as electrodes do."""
     sources = lfilter([1], [1, -2 * rho, rho**2], gaussian(n_samples + 100, 40, seed), axis=0)
@@ -126,10 +155,21 @@ def slow_signals(seed, n_samples, rho):
 
 
 @settings(max_examples=settings().max_examples // 15)
-@given(seeds, st.integers(20, 120), st.floats(0.5, 0.85))
+@given(seeds, st.integers(20, 120), st.floats(0.5, 0.95))
 def test_dependent_rows_are_not_taken_for_more_data(seed, n_samples, rho):
     X = slow_signals(seed, n_samples + 200, rho)
     assert gain_over_scaled_ledoit_wolf(X[:n_samples], X[n_samples:]) > -0.15
+
+
+def gain_under_one_strong_source(seed):
+    X = slow_signals(seed, 216, 0.6)[:, :32]
+    X += 10 * lfilter([1], [1, -0.7], gaussian(216, 1, seed + 2), axis=0)
+    return gain_over_scaled_ledoit_wolf(X[:16], X[16:])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_short_record_under_one_strong_source(seed):
+    assert gain_under_one_strong_source(seed) > -0.15
 
 
 @few
@@ -170,14 +210,14 @@ def test_a_stale_stock_cannot_take_the_portfolio(seed, n_moves, log_unit, log_mo
     returns[n_moves:, 4] = 0.0
     returns[:, 4] *= 10**log_move
     weight = minimum_variance(sf.RobustShrinkage().fit(returns).covariance_)[4]
-    assert abs(weight) < [1e-9, 0.05, 0.1, 0.2][n_moves]  # an equal share is 0.05
+    assert abs(weight) < [1e-9, 0.035, 0.08, 0.15][n_moves]  # an equal share is 0.05
 
 
 @few
 @given(seeds, st.integers(1, 5))
 def test_the_typical_size_leaves_outliers_out(seed, n_outliers):
     clean = market(100, 30, seed)
-    X = np.vstack([clean, 20 * market(n_outliers, 30, seed + 2)])
+    X = np.vstack([clean, 30 * market(n_outliers, 30, seed + 2)])
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         typical = sf.robust_covariance(X, size="typical")
@@ -186,6 +226,25 @@ def test_the_typical_size_leaves_outliers_out(seed, n_outliers):
     assert_allclose(sf.robust_covariance(clean, size="typical"), expected, rtol=0.1, atol=0.02)
     with pytest.warns(sf.ModelWarning, match="size='typical'"):
         assert sf.robust_covariance(X).trace() > 2 * typical.trace()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_typical_size_where_some_rows_lie_near_a_plane(seed):
+    plane = np.sign(gaussian(200, 2, seed)) @ gaussian(2, 30, seed + 1) / np.sqrt(2)
+    scattered = np.linspace(0, 1, 200)[:, None] ** 2
+    clean = np.sqrt(1 - scattered**2) * plane + scattered * gaussian(200, 30, seed + 2)
+    X = clean * np.where(np.arange(200) < 10, 10, 1)[:, None]
+    found = sf.robust_covariance(X, size="typical", autocorrelation=0)
+    assert found.trace() == pytest.approx(np.cov(clean.T).trace(), rel=0.1)
+
+
+def test_the_typical_size_where_most_columns_move_only_in_outliers():
+    X = np.zeros((100, 6))
+    X[:40, :1] = gaussian(40, 1)
+    X[:3, 1:] = 100 * gaussian(3, 5, 1)
+    found = sf.robust_covariance(X, size="typical")
+    assert found[0, 0] == pytest.approx(X[3:, 0].var(), rel=0.5)
+    assert np.linalg.eigvalsh(found)[0] > 0
 
 
 @pytest.mark.parametrize("n_samples", [40, 1000])

@@ -108,9 +108,12 @@ def _fit_table(
         lags = serial.estimate_lags(table, first_weights, if_plain=is_auto)
     else:
         lags = autocorrelation
-    found = varying.fit(table, variance, floor, first_weights, settings._replace(lags=lags))
+    level_notes = []
     if is_auto and lags is not None:
-        found.notes.extend(serial.level_notes(table, values, lags))
+        level_notes = serial.level_notes(table, values, lags)
+        lags = None if serial.looks_sorted(table, lags) else lags
+    found = varying.fit(table, variance, floor, first_weights, settings._replace(lags=lags))
+    found.notes.extend(level_notes)
 
     covariance = found.covariance
     added = np.maximum(found.size_kept * own, found.size_kept * floor - covariance.diagonal())
@@ -245,7 +248,8 @@ def robust_covariance(
         rows the two agree.
     autocorrelation : "auto", float, array_like or "estimate"
         "auto" allows for autocorrelation when it is plain in the data, and otherwise changes
-        nothing. 0 turns that off. Other values are as for `shrink_covariance`.
+        nothing. 0 turns that off, as suits a table that is sorted by class or size. Other
+        values are as for `shrink_covariance`.
     assume_centered, sample_weight, halflife, loss, workers, progress
         As for `shrink_covariance`.
 

@@ -13,12 +13,11 @@ from .observations import Mask, Observations, median, observe
 from .rounds import Rounds, Shrunk, shrink_rows
 
 _LONG = 0.5  # of the fullest column's share of the rows; a column with less is short
-# Gaps that many columns share make a block of small eigenvalues, which EM then deepens. Gaps that come
-# with those of this share of the columns count double, unless the values far outnumber the columns.
+# Gaps that many columns share make a block of small eigenvalues, which EM then deepens. Gaps that
+# come with those of this share of the columns count double, unless the values far outnumber them.
 _BLOCK = 0.19
 # Correlations among the residuals of short columns are believed by half at this many values.
 _HALF_BELIEVED = 20.0
-_LEAST_SIZE = 0.1  # of the weighted rows'; the typical rows of a sparse table may not vary at all
 
 
 class Settings(NamedTuple):
@@ -51,11 +50,6 @@ def _row_spectrum(shares: Floats, lags: Floats | None, centred: bool) -> Floats 
     return row_eigenvalues(shares, None if lags is None else lags[: shares.size - 1], centred)
 
 
-def _rows_per_sample(lags: Floats | None) -> float:
-    """Return the factor by which autocorrelation raises the variance of a second moment."""
-    return 1.0 if lags is None else 1 + 2 * float(lags @ lags)
-
-
 def _shrink_with(rounds: Rounds, weights: Floats, settings: Settings) -> Floats:
     """Return the shrunk covariance of the rows under other weights, some of which may be 0."""
     centred = rounds.table.centred
@@ -75,7 +69,7 @@ def _shrink_with(rounds: Rounds, weights: Floats, settings: Settings) -> Floats:
 def _typical_rows(rounds: Rounds) -> tuple[Floats, Floats]:
     """Return how typical each row is, and the columns' variances over the typical ones."""
     table = rounds.table
-    typicality = outliers.typicality(table, rounds.lengths)
+    typicality = outliers.typicality(table, rounds.rows, rounds.lengths)
     if typicality.min() == 1:
         return typicality, rounds.sample_variance
     return typicality, columns.sample_variance(table, table.shares * (typicality + 1e-30))
@@ -105,8 +99,10 @@ def _towards_the_sample(
     shares = rounds.table.shares * counted
     shares /= shares.sum()
     n_rows = 1 / float(shares @ shares)
-    n_effective = rounds.coverage * n_rows / _rows_per_sample(settings.lags)
     rows = rounds.rows
+    most_per_sample = 1 + serial.LONG_RECORD * rows.shape[1] / n_rows
+    rows_per_sample = min(serial.rows_per_sample(settings.lags), most_per_sample)
+    n_effective = rounds.coverage * n_rows / rows_per_sample
     mean = rounds.mean
     if rounds.table.centred:
         sample_mean, step = consistency.move_mean(rows, shares, n_effective)
@@ -144,8 +140,9 @@ def _fit_long(
 
     if settings.size == "typical":
         counted, variance = _typical_rows(rounds)
-        size = columns.overall_size(variance, rounds.robust_variance, floor > 0)
-        size = max(size, min(rounds.size, _LEAST_SIZE))
+        # If every column is stale, those that move in the typical rows set the size.
+        ignored = (counted == 1) @ table.moved == 0 if floor.all() else floor > 0
+        size = columns.overall_size(variance, rounds.robust_variance, ignored)
     else:
         counted = np.ones(table.shares.size)
         size = rounds.size
@@ -222,7 +219,7 @@ def _add_short(table: Observations, long: Mask, base: Estimate, settings: Settin
             counted=base.counted[has_value],
             centred=table.centred,
             unit=unit,
-            rows_per_sample=_rows_per_sample(settings.lags),
+            rows_per_sample=serial.rows_per_sample(settings.lags),
         )
         regressions.append(regression)
         if settings.report:
