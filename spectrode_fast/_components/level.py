@@ -5,15 +5,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._input import checks
+from .._input import checks, spectra
 from .._input.checks import Floats, Real
+from .._kernels.basics import EPS
 from .._kernels.white_noise import fit_white_noise
 from .edges import SURE
 from .largest import upper_quantile
 
 _STATE_VERSION = 1
 _SLICE = 1 << 22  # eigenvalues in one call into the kernel, which cannot be interrupted
-_MOST_NEGATIVE = 1e-5  # of the largest eigenvalue: rounding, even in single precision
+_ROUNDINGS = 4  # of the largest eigenvalue: the error of a symmetric eigensolver, or of an SVD
+_MOST_ROUNDING = 1e-3  # of the largest eigenvalue, however large p is
+# A null space is plain if it lies within the first of these times the rounding, and the rest lies
+# above the second, or above p times it if that is more. `spectra.eigenvalues` cuts there too.
+_PLAINLY_NULL, _PLAINLY_POSITIVE = 3.0, 100.0
 
 
 @checks.public
@@ -56,14 +61,14 @@ class NoiseLevel:
 
 
 def fit_spectra(
-    spectra: Floats, n: ArrayLike, known: ArrayLike, alpha: float, field: str, rounding: float
+    stack: Floats, n: ArrayLike, known: ArrayLike, alpha: float, field: str, rounding: float
 ) -> tuple[NDArray[np.int64], Floats, Floats]:
-    """Return the rank, the variance and the threshold of each ascending row of `spectra`.
+    """Return the rank, the variance and the threshold of each ascending row of `stack`.
 
     `known` is 0 where the variance is to be estimated.
     """
-    count, p = spectra.shape
-    spectra = checks.flat(spectra).reshape(count, p)
+    count, p = stack.shape
+    stack = checks.flat(stack).reshape(count, p)
     sample_sizes = np.full(count, n, np.float64)
     known_variances = np.full(count, known, np.float64)
     ranks = np.empty(count, np.int64)
@@ -73,7 +78,7 @@ def fit_spectra(
     for first in range(0, count, step):
         part = slice(first, first + step)
         fit_white_noise(
-            spectra[part],
+            stack[part],
             sample_sizes[part],
             known_variances[part],
             rounding,
@@ -100,6 +105,26 @@ def _for_each_spectrum(name: str, value: ArrayLike, shape: tuple[int, ...]) -> F
         ) from None
 
 
+def _remove_rounding(stack: Floats, most_rounding: float) -> None:
+    """Do to each ascending row, in place, what `spectra.eigenvalues` does to one list.
+
+    With p > n nearly every row has negative values, so the plain cases are settled together.
+    Rounding is at most `most_rounding` times the largest value.
+    """
+    negative = np.flatnonzero(stack[:, 0] < 0)
+    values = stack[negative]
+    shown, largest = -values[:, :1], values[:, -1:]
+    rounding = np.maximum(shown, EPS * largest)
+    is_null = values <= _PLAINLY_NULL * rounding
+    is_positive = values > max(_PLAINLY_POSITIVE, stack.shape[1]) * rounding
+    is_plain = (is_null | is_positive).all(axis=1)
+    is_plain &= (_PLAINLY_NULL * shown <= most_rounding * largest)[:, 0]
+    values[is_null & is_plain[:, None]] = 0.0
+    for row in np.flatnonzero(~is_plain):
+        values[row] = spectra.eigenvalues("eigenvalues", values[row], ascending=True)
+    stack[negative] = values
+
+
 def noise_level(
     eigenvalues: ArrayLike,
     n: ArrayLike,
@@ -113,7 +138,8 @@ def noise_level(
     Parameters
     ----------
     eigenvalues : array_like of shape (..., p)
-        All p eigenvalues of ``X.T @ X / n``, in any order. If p > n, include the zeros.
+        All p eigenvalues of ``X.T @ X / n``, in any order. If p > n, include the zeros. Leave
+        negative values as they were computed: they show how large the rounding is.
     n : float or array_like of shape (...)
         The effective sample size: one less than the number of samples if they were centred.
     alpha : float
@@ -151,18 +177,21 @@ def noise_level(
     known = 0.0 if variance is None else _for_each_spectrum("variance", variance, shape)
     field = checks.choice("field", field, ("real", "complex"))
 
-    spectra = np.array(given, np.float64, order="C").reshape(-1, p)
-    spectra.sort(axis=1)  # which puts NaN last
-    if not ((spectra[:, 0] >= -_MOST_NEGATIVE * spectra[:, -1]) & (spectra[:, -1] < np.inf)).all():
+    alpha = checks.level("alpha", alpha)
+
+    eps = spectra.shown_precision(given)
+    stack = np.array(given, np.float64, order="C").reshape(-1, p)
+    stack.sort(axis=1)  # which puts NaN last
+    most_rounding = min(max(p, _ROUNDINGS) * eps, _MOST_ROUNDING)
+    if not ((stack[:, 0] >= -most_rounding * stack[:, -1]) & (stack[:, -1] < np.inf)).all():
         checks.reject("eigenvalues", given, ~np.isfinite(given), "finite")
-        negative = given < -_MOST_NEGATIVE * given.max(axis=-1, keepdims=True)
-        rule = "non-negative (for a matrix S, pass numpy.linalg.eigvalsh(S))"
+        negative = given < -most_rounding * given.max(axis=-1, keepdims=True)
+        rule = "non-negative (for a matrix S, pass numpy.linalg.eigvalsh(S), in S's own precision)"
         checks.reject("eigenvalues", given, negative, rule)
-    # A symmetric eigensolver's error is a few roundings of the largest eigenvalue.
-    rounding = 4 * float(np.finfo(np.float32 if given.dtype == np.float32 else np.float64).eps)
-    fitted = fit_spectra(
-        spectra, sample_sizes, known, checks.level("alpha", alpha), field, rounding
-    )
+    _remove_rounding(stack, most_rounding)
+    # A null space may show no negative value: it is small, or these are squared singular values.
+    unseen = max(_ROUNDINGS * EPS, (_ROUNDINGS * eps) ** 2)
+    fitted = fit_spectra(stack, sample_sizes, known, alpha, field, unseen)
     found = NoiseLevel.__new__(NoiseLevel)
     found.rank, found.variance, found.threshold = (
         each.reshape(shape) if shape else each.item() for each in fitted

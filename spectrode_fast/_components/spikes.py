@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input import checks
+from .._input import checks, spectra
 from .._input.checks import Floats
 from .._kernels.solve import transform
 from .._kernels.solve.support import ROOT_ANCHOR, ROOT_OFFSET
@@ -23,8 +23,13 @@ def edge_roots(esd: ESD) -> Floats:
 
 def _points(name: str, value: ArrayLike) -> tuple[Floats, tuple[int, ...]]:
     given = checks.numeric(name, value)
-    checks.reject(name, given, given < 0, "non-negative")
-    return checks.flat(given), given.shape
+    points = checks.flat(given)
+    if (points < 0).any():  # perhaps by rounding, as the eigenvalues of a singular matrix are
+        checks.reject(name, given, given == -np.inf, "non-negative")
+        finite = np.isfinite(points)
+        cleaned = spectra.eigenvalues(name, np.where(finite, points, 0.0))
+        points = np.where(finite, cleaned, points)
+    return points, given.shape
 
 
 def _is_additive(model: str) -> bool:
