@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg import toeplitz
 from scipy.signal import lfilter
+from scipy.special import expit, ndtr
 
 import spectrode_fast as sf
 
@@ -114,6 +115,20 @@ def rates_in(draw, trials):
         signal = planted("white", *noise.shape, random, (3, 4, 6))[0] * np.nanstd(noise, axis=0)
         found.append([sf.count_components(X).rank for X in (noise, noise + signal)])
     return np.mean(np.equal(found, [0, 3]), axis=0)
+
+
+def yes_no_items(kind, n, p, count, rate, random):
+    """Return the chance of each yes, and the answers, for items that depend on `count` factors.
+
+    In "groups" each item has one factor. Otherwise it has all, with normal loadings.
+    """
+    loadings = random.standard_normal((count, p))
+    if kind == "groups":
+        loadings = 4 / 3 * (np.arange(p) % count == np.arange(count)[:, None])
+    signal = random.standard_normal((n, count)) @ loadings
+    noise = random.logistic(size=(n, p)) if kind == "logit" else random.standard_normal((n, p))
+    signal -= np.quantile(signal + noise, 1 - rate)
+    return (expit if kind == "logit" else ndtr)(signal), 1.0 * (signal + noise > 0)
 
 
 def truncation_error(signal, X):

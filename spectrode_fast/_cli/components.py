@@ -103,7 +103,7 @@ def run(options: argparse.Namespace) -> None:
     contents = {}
     stage("writing")
     if options.output is not None:
-        if model.cut_short:  # denoising counts further by default
+        if model.cut_short or model.factors is not None:  # denoising counts further by default
             signal, notes = denoise_matrix(named(table), asked)
             checks.warn(note for note in notes if "nothing was removed" in str(note))
         else:

@@ -107,7 +107,11 @@ def _tests(model: Model, alpha: float) -> tuple[float, Floats]:
     pvalues = edges.pvalues(model.values[: k + 1], k)
     if k:  # the last one kept may have passed only its own test
         pvalues[:k] = np.minimum(pvalues[:k], edges.pvalues(model.values[k - 1 : k], k - 1))
-    return float(edges.quantile(alpha)[k]), pvalues
+    threshold = float(edges.quantile(alpha)[k])
+    if model.factors is not None:  # the next one was refused by a test of its own
+        pvalues[k] = model.factors.pvalue
+        threshold = max(threshold, float(model.values[k]))
+    return threshold, pvalues
 
 
 def _in_every_column(model: Model, variances: Floats) -> Floats:

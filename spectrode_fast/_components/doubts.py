@@ -64,7 +64,7 @@ def doubts(model: Model) -> list[Warning]:
         )
     elif model.noise == "correlated" and model.rank and model.values.size < _FEW:
         found.append(f"under {_FEW} eigenvalues hardly show where correlated noise ends")
-    elif _misfit(model):
+    elif model.factors is None and _misfit(model):
         advice = {
             "white": "; or try noise='unequal'",
             "unequal": "; or try noise='correlated', on columns in like units",

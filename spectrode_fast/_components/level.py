@@ -112,6 +112,8 @@ def _remove_rounding(stack: Floats, most_rounding: float) -> None:
     Rounding is at most `most_rounding` times the largest value.
     """
     negative = np.flatnonzero(stack[:, 0] < 0)
+    if negative.size == 0:
+        return
     values = stack[negative]
     shown, largest = -values[:, :1], values[:, -1:]
     rounding = np.maximum(shown, EPS * largest)

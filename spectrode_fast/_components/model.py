@@ -11,7 +11,7 @@ from .._input.checks import Floats, ModelWarning
 from .._kernels.white_noise import EXACT_SHARE
 from .._limit.esd import ESD
 from .._limit.solve import spectrode
-from . import edges, gaps, redundancy, unequal
+from . import binary, edges, gaps, redundancy, unequal
 from .poisson import Counts, prepare_counts
 from .prepared import Prepared, Spectrum, prepare, without_totals
 from .scaling import Scaling, squares_of
@@ -31,7 +31,9 @@ class Options(NamedTuple):
     alpha: float = ALPHA
     max_rank: int | None = None
     rank: int | None = None  # given, and so not counted
-    deep: bool = False  # whether the count may by default pass half of the eigenvalues
+    # Denoising wants every linear component: by default past half of the eigenvalues, and past the
+    # factors of yes/no items.
+    deep: bool = False
 
 
 def checked_options(
@@ -63,6 +65,7 @@ class Model(NamedTuple):
     cut_short: bool = False  # the count reached its limit
     correlation_values: Floats | None = None  # of the plain correlation matrix, if at hand
     counts: Counts | None = None
+    factors: binary.Factors | None = None  # of yes/no items, if the rank was lowered to their count
 
     def edges(self) -> edges.Edges:
         """Return the law of the next eigenvalue, for each rank."""
@@ -227,9 +230,19 @@ def fit(data: Prepared, options: Options, known_variances: Floats | None = None)
     return _fit_fixed_scales(model, options, known_variances)
 
 
+def _with_fewer_factors(model: Model, options: Options) -> Model:
+    """Lower the rank of yes/no items to the number of their factors."""
+    if options.noise != "unequal" or options.deep or options.rank is not None or model.exact:
+        return model
+    if (factors := binary.fewer_factors(model.data, model.rank, options.alpha)) is None:
+        return model
+    return model._replace(rank=factors.count, cut_short=False, factors=factors)
+
+
 def fit_table(X: Any, options: Options, known_variances: Floats | None = None) -> Model:
     """Check a table, and fit it."""
     if options.noise != "poisson":
-        return fit(prepare(X, options.assume_centered), options, known_variances)
+        model = fit(prepare(X, options.assume_centered), options, known_variances)
+        return _with_fewer_factors(model, options)
     data, counts = prepare_counts(X, options.assume_centered)
     return fit(data, options)._replace(counts=counts)
