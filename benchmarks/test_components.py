@@ -22,6 +22,7 @@ from .planted import (
     real_noises,
     size_of_top_test,
     truncation_error,
+    yes_no_items,
 )
 
 pytestmark = pytest.mark.filterwarnings("ignore::spectrode_fast.ModelWarning")
@@ -111,6 +112,18 @@ def test_major_beside_permutations(name, benchmark, require):
     found = benchmark.pedantic(sf.count_components, (X,))
     note = f"by permutation {expected}; rank {found.rank}"
     require(f"{name}: major", found.major, least=expected - 1, most=expected + 1, note=note)
+
+
+@pytest.mark.parametrize("kind", ["groups", "probit", "logit"])
+def test_rare_items(kind, benchmark, require):
+    def ranks():
+        random = np.random.default_rng(0)
+        draws = (yes_no_items(kind, 1000, 30, 2, 0.05, random)[1] for _ in range(100))
+        return np.array([sf.count_components(X).rank for X in draws])
+
+    found = benchmark.pedantic(ranks)
+    note = f"from {found.min()} to {found.max()}"
+    require(f"yes/no items, {kind}: % with rank 2", 100 * np.mean(found == 2), least=85, note=note)
 
 
 def test_denoising_does_no_harm(benchmark, require):

@@ -28,7 +28,9 @@ _DRAWS = 20
 # The noise behind an item need not be normal. Logistic noise changes the further components by
 # about this share of their height above the bulk.
 _LINK_ERROR = 0.1
-_FIRST_DRAWS, _HOPELESS = 4, 12.0  # after so many, an excess of so many deviations ends the test
+# To save time, an excess of this many deviations after the first few draws ends the test. Student's
+# t(5) passes it with a chance of 4e-5.
+_FIRST_DRAWS, _HOPELESS = 6, 12.0
 
 
 class Items(NamedTuple):
