@@ -20,7 +20,9 @@ _MAD_TO_DEVIATION = 1.4826
 # times what chance gives, or by this much. The second allows for signal that was too weak to count.
 _AGREEMENT, _SLACK = 2.0, 0.15
 _ODD = 5.0  # times that scatter, above the shared level
-_MOST_ODD = 0.1  # the share of the columns that may stand apart from a shared level
+# The share of the columns that may stand apart from a shared level; more are a second level of
+# noise. To keep a noisy column leaves its error as it was, and to erase a signal adds to it.
+_MOST_ODD = 0.2
 
 
 def spikes_of(model: Model, noise: ESD) -> tuple[Floats, Floats, Floats]:

@@ -30,6 +30,15 @@ def test_it_beats_the_best_truncation():
         assert error < truncation_error(signal, X), name
 
 
+@pytest.mark.parametrize(("odd", "is_signal"), [(1, True), (10, True), (24, False)])
+def test_a_few_odd_columns_are_signal_and_many_are_noise(odd, is_signal):
+    low = gaussian(300, 3, 1) @ gaussian(3, 60, 2)
+    extra = 10 * gaussian(300, 60, 3) * (np.arange(60) < odd)
+    signal = low + is_signal * extra
+    X = low + extra + gaussian(300, 60)
+    assert np.mean((sf.denoise(X) - signal) ** 2) < 0.4 * np.mean((X - signal) ** 2)
+
+
 def test_counts_keep_what_varies_beyond_poisson_noise():
     random = np.random.default_rng(0)
     means = random.gamma(2, 10, (200, 50))
