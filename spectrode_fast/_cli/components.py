@@ -42,7 +42,7 @@ def _json(table: Table, found: Components, hints: list[str]) -> str:
     return json.dumps(report | {"noise": describe(found.noise), "hints": hints}, allow_nan=False)
 
 
-def _verdicts(found: Components, noise: str) -> list[str]:
+def _verdicts(found: Components, noise: str, cut_short: bool) -> list[str]:
     """Return the count to keep, and then the count that can be detected."""
     major, rank = found.major, found.rank
     values = found.correlation_eigenvalues
@@ -50,20 +50,25 @@ def _verdicts(found: Components, noise: str) -> list[str]:
     if major:
         keep += f": {values[:major].sum() / values.sum():.0%} of the variance"
     detected = f"{wording.standing(rank)} above {_NOISES[noise]}"
+    if cut_short:
+        detected = f"At least {detected}"
+    elif rank > major:
+        detected = f"In all, {detected}"
     if rank > major:
-        detected = f"In all, {detected}. Those past the first {major} are real, but small"
+        detected += f". Those past the first {major} are real, but small"
     return [f"{keep}.", f"{detected}."]
 
 
-def _rows(found: Components) -> list[str]:
-    """Return the table of the components, and of the first eigenvalue that is noise."""
+def _rows(found: Components, cut_short: bool) -> list[str]:
+    """Return the table of the components, and of the first eigenvalue that was not counted."""
     names = "component", "eigenvalue", "kind", "over noise", "p-value", "strength", "overlap"
+    rest = "uncounted" if cut_short else "noise"
     rows = []
     for k, pvalue in enumerate(found.pvalues[: found.eigenvalues.size]):
         cells = [
             str(k + 1),
             f"{found.correlation_eigenvalues[k]:.5g}",
-            "major" if k < found.major else "small" if k < found.rank else "noise",
+            "major" if k < found.major else "small" if k < found.rank else rest,
             f"{found.eigenvalues[k]:.5g}",
             wording.chance(pvalue),
         ]
@@ -75,7 +80,9 @@ def _rows(found: Components) -> list[str]:
     return ["".join(f"{name:>12}" for name in names), *rows]
 
 
-def _summary(table: Table, found: Components, options: argparse.Namespace, hints: list[str]) -> str:
+def _summary(
+    table: Table, found: Components, cut_short: bool, options: argparse.Namespace, hints: list[str]
+) -> str:
     size = f"n = {len(table.values)} samples, p = {len(table.names)} features"
     if gaps := np.count_nonzero(np.isnan(table.values)):
         size += f", {gaps:,} missing"
@@ -83,8 +90,8 @@ def _summary(table: Table, found: Components, options: argparse.Namespace, hints
         f"thresholds at the level {options.alpha:g}: {found.major_threshold:.5g} for the "
         f"eigenvalue, and {found.threshold:.5g} over noise"
     )
-    sentences = map(wording.paragraph, _verdicts(found, options.noise) + hints)
-    return "\n".join([size, *sentences, "", *_rows(found), "", thresholds])
+    sentences = map(wording.paragraph, _verdicts(found, options.noise, cut_short) + hints)
+    return "\n".join([size, *sentences, "", *_rows(found, cut_short), "", thresholds])
 
 
 def run(options: argparse.Namespace) -> None:
@@ -119,5 +126,8 @@ def run(options: argparse.Namespace) -> None:
             ),
         )
     hints = list(find_hints(table, options, False).values())
-    report = _json(table, found, hints) if options.json else _summary(table, found, options, hints)
+    if options.json:
+        report = _json(table, found, hints)
+    else:
+        report = _summary(table, found, model.cut_short, options, hints)
     files.deliver(options, contents, report, hints)

@@ -43,7 +43,7 @@ class Items(NamedTuple):
 class Factors(NamedTuple):
     """A number of factors that is enough, and the p-value of the test that says so."""
 
-    count: int
+    number: int
     pvalue: float
 
 

@@ -36,9 +36,11 @@ class Components:
         Those that `major` counts, descending. With ``noise="white"`` they are the covariance's.
     major_threshold : float
         What the largest of those would pass, with chance `alpha`, if the columns were uncorrelated.
-        It is raised over any that are due to outlying or autocorrelated rows, or to the noise.
+        It is raised over any that are due to outlying or autocorrelated rows, or that `rank`
+        does not count.
     rank : int
-        The number of components that can be told from the noise, however small they are.
+        The number of components that can be told from the noise, however small they are. For a
+        table of yes/no items, it is the number of factors that explain those.
     eigenvalues : ndarray of shape (p,)
         Of the sample covariance, descending.
     threshold : float
@@ -193,6 +195,9 @@ def count_components(
     `major` is parallel analysis [1]_, with the threshold from the limit spectrum in the place of a
     simulation. That threshold is never lowered. `rank` comes from Tracy-Widom tests, with the noise
     estimated anew as components are taken out. Real data often have many small ones.
+
+    Yes/no items have more linear components than factors. With the default noise, a table of up to
+    500 such items is counted as the fewest factors, up to 10, of a probit model that explains it.
 
     References
     ----------

@@ -149,8 +149,9 @@ def denoise(
     Notes
     -----
     The data are scaled so that their noise is white, the singular values are shrunk as in [1]_, and
-    the scaling is undone. With ``noise="unequal"``, if nearly all the columns have one noise level,
-    what the others have beyond it is kept as a signal of their own.
+    the scaling is undone. With ``noise="unequal"``, if four fifths of the columns have one noise
+    level, what the others have beyond it is kept as a signal of their own. Otherwise all that a
+    column does not share is noise, so say "white" if you know that the noise is alike in all.
 
     References
     ----------

@@ -236,7 +236,7 @@ def _with_fewer_factors(model: Model, options: Options) -> Model:
         return model
     if (factors := binary.fewer_factors(model.data, model.rank, options.alpha)) is None:
         return model
-    return model._replace(rank=factors.count, cut_short=False, factors=factors)
+    return model._replace(rank=factors.number, cut_short=False, factors=factors)
 
 
 def fit_table(X: Any, options: Options, known_variances: Floats | None = None) -> Model:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import spectrode_fast as sf
-from benchmarks.planted import planted, scattered_gaps
+from benchmarks.planted import planted, scattered_gaps, yes_no_items
 from spectrode_fast._cli import main
 
 
@@ -27,6 +27,22 @@ def test_the_report_leads_with_major(frame, capsys):
     assert lines[0].endswith(f"{frame.isna().sum().sum():,} missing")
     assert lines[1].startswith("Keep 2 components") and "3 components stand" in lines[2]
     assert [line.split()[2] for line in lines[-6:-2]] == ["major", "major", "small", "noise"]
+
+
+def test_a_count_that_is_cut_short_does_not_call_the_rest_noise(frame, capsys):
+    assert main(["components", "d.csv", "--max-rank", "2"]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    assert lines[2].startswith("At least 2 components stand")
+    assert lines[-3].split()[2] == "uncounted"
+
+
+@pytest.mark.filterwarnings("ignore::spectrode_fast.ModelWarning")
+def test_yes_no_items_are_counted_by_factor_and_denoised_in_full(frame, capsys):
+    X = yes_no_items("probit", 1000, 30, 2, 0.08, np.random.default_rng(0))[1]
+    pd.DataFrame(X).add_prefix("item").to_csv("d.csv", index=False)
+    assert main(["components", "d.csv", "--json", "--output", "o.csv"]) == 0
+    assert json.loads(capsys.readouterr().out)["rank"] == 2
+    np.testing.assert_allclose(pd.read_csv("o.csv"), sf.denoise(X), atol=1e-9)
 
 
 def test_json_and_the_filled_table(frame, capsys):
