@@ -45,7 +45,7 @@ def test_rare_items_give_their_factors(kind):
             errors.append(found.rank - count)
             assert found.pvalues[-1] > 0.05 and found.eigenvalues[found.rank] <= found.threshold
             assert np.sum(found.correlation_eigenvalues > found.major_threshold) == found.major
-    assert sorted(errors)[:-1] == [0] * 7  # a test at 5% may count too many once in eight
+    assert errors == [0] * 8
 
 
 def test_the_coding_of_the_answers_does_not_matter():
@@ -54,10 +54,19 @@ def test_the_coding_of_the_answers_does_not_matter():
     assert_allclose(sf.count_components(recoded).pvalues, sf.count_components(X).pvalues)
 
 
-def test_two_groups_of_very_rare_items_are_not_the_two_ends_of_one_factor():
-    for seed in range(4):
-        X = yes_no_items("groups", 2000, 40, 2, 0.03, np.random.default_rng(seed))[1]
-        assert sf.count_components(X).rank == 2
+@pytest.mark.parametrize(
+    ("kind", "n", "count", "rate"),
+    [
+        ("groups", 2000, 2, 0.03),  # these are not the two ends of one factor
+        ("groups", 2000, 3, 0.03),
+        ("logit", 5000, 2, 0.1),  # enough rows to show that the noise is not normal
+        ("probit", 500, 3, 0.5),
+    ],
+)
+def test_no_factor_is_lost_or_added(kind, n, count, rate):
+    for seed in range(3):
+        X = yes_no_items(kind, n, 30, count, rate, np.random.default_rng(seed))[1]
+        assert sf.count_components(X).rank == count
 
 
 @pytest.mark.filterwarnings("ignore::spectrode_fast.ModelWarning")
