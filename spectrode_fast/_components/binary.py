@@ -25,6 +25,9 @@ _NODES = 8  # of the quadrature; it gives a joint chance to 1e-5, for correlatio
 _PSEUDOCOUNT = 0.1  # in each pair's count and in its mean, which may otherwise be 0
 _MOST_STEPS = 40  # of the optimiser, which mostly stops sooner
 _SLOPE_VARIANCE = 9.0  # of their prior, under which a loading of 0.95 is one deviation
+# The noise behind an item need not be normal. Where it was logistic, in simulated tables of up to
+# 50,000 rows, a false factor gained up to 0.004 of what the true ones had, beyond chance.
+_LINK_ERROR = 0.005
 
 
 class Items(NamedTuple):
@@ -150,10 +153,11 @@ def fewer_factors(data: Prepared, rank: int, alpha: float) -> Factors | None:
     pairs = _Pairs(items)
     n = max(round(pairs.sizes.mean()), 2)
     noise = WhiteLaw(n, pairs.thresholds.size).edges(np.ones(1), 0)
+    with_none = pairs.misfit(np.zeros((pairs.thresholds.size, 1)))[0]
     misfit = pairs.misfit(pairs.fit(1))[0]
     for count in range(1, min(rank, MOST_FACTORS + 1)):
         with_one_more = pairs.misfit(pairs.fit(count + 1))[0]
-        gain = max(misfit - with_one_more, 0.0)
+        gain = max(misfit - with_one_more - _LINK_ERROR * (with_none - misfit), 0.0)
         pvalue = float(noise.pvalues(np.array([1 + 2 * math.sqrt(gain / n)]))[0])
         if pvalue > alpha:
             return Factors(count, pvalue)

@@ -59,7 +59,7 @@ def test_the_coding_of_the_answers_does_not_matter():
     [
         ("groups", 2000, 2, 0.03),  # these are not the two ends of one factor
         ("groups", 2000, 3, 0.03),
-        ("logit", 5000, 2, 0.1),  # enough rows to show that the noise is not normal
+        ("logit", 30_000, 2, 0.05),  # enough rows to show that the noise is not normal
         ("probit", 500, 3, 0.5),
     ],
 )
