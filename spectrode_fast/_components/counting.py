@@ -36,9 +36,11 @@ class Components:
         Those that `major` counts, descending. With ``noise="white"`` they are the covariance's.
     major_threshold : float
         What the largest of those would pass, with chance `alpha`, if the columns were uncorrelated.
-        It is raised over any that are due to outlying or autocorrelated rows, or to the noise.
+        It is raised over any that are due to outlying or autocorrelated rows, or that `rank`
+        does not count.
     rank : int
-        The number of components that can be told from the noise, however small they are.
+        The number of components that can be told from the noise, however small they are. For a
+        table of yes/no items, it is the number of factors that explain those.
     eigenvalues : ndarray of shape (p,)
         Of the sample covariance, descending.
     threshold : float
@@ -107,7 +109,11 @@ def _tests(model: Model, alpha: float) -> tuple[float, Floats]:
     pvalues = edges.pvalues(model.values[: k + 1], k)
     if k:  # the last one kept may have passed only its own test
         pvalues[:k] = np.minimum(pvalues[:k], edges.pvalues(model.values[k - 1 : k], k - 1))
-    return float(edges.quantile(alpha)[k]), pvalues
+    threshold = float(edges.quantile(alpha)[k])
+    if model.factors is not None:  # the next one was refused by a test of its own
+        pvalues[k] = model.factors.pvalue
+        threshold = max(threshold, float(model.values[k]))
+    return threshold, pvalues
 
 
 def _in_every_column(model: Model, variances: Floats) -> Floats:
@@ -189,6 +195,9 @@ def count_components(
     `major` is parallel analysis [1]_, with the threshold from the limit spectrum in the place of a
     simulation. That threshold is never lowered. `rank` comes from Tracy-Widom tests, with the noise
     estimated anew as components are taken out. Real data often have many small ones.
+
+    Yes/no items have more linear components than factors. With the default noise, a table of up to
+    500 such items is counted as the fewest factors, up to 10, of a probit model that explains it.
 
     References
     ----------
