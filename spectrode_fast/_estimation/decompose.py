@@ -15,9 +15,21 @@ _SINGLE_EPS = 2.0**-23
 _TILE = 256  # rows of a result that are computed together
 
 
-def _factor(rows: NDArray[Any], n: int, exact: bool, eps: float) -> tuple[Floats, NDArray[Any]]:
+def _too_graded(rows: NDArray[Any]) -> bool:
+    """Say whether the rows' lengths alone show that squaring would lose the least eigenvalue.
+
+    The largest is at least the longest row's square. By interlacing, the p-th is at most the sum of
+    the squares of all rows but the p - 1 longest.
+    """
+    squares = np.sort(np.linalg.norm(rows, axis=1) ** 2)[::-1]
+    return bool(squares[rows.shape[1] - 1 :].sum() <= _SQUARING_LOSES * squares[0])
+
+
+def _factor(
+    rows: NDArray[Any], n: int, exact: bool, eps: float, graded: bool
+) -> tuple[Floats, NDArray[Any]]:
     count, p = rows.shape
-    if 0 < p <= n:
+    if 0 < p <= n and not (graded and _too_graded(rows)):
         values, vectors = out_of_turn(np.linalg.eigh, rows.T @ rows.conj())
         if values[0] > _SQUARING_LOSES * values[-1]:
             return values, vectors
@@ -42,7 +54,7 @@ def decompose(
     `eps`, before a mean of the norm in `offsets` was taken off. `graded` rows carry weights.
     """
     coarsest = eps if isinstance(eps, float) else float(eps.max(initial=EPS))
-    values, vectors = _factor(rows, n, exact, coarsest)
+    values, vectors = _factor(rows, n, exact, coarsest, graded)
     if values.size == 0:
         return values, vectors
     if math.sqrt(values[0]) > 32 * coarsest * (math.sqrt(values[-1]) + offsets.max()):

@@ -150,7 +150,7 @@ def numeric(
 
 def is_flat(value: Any) -> bool:
     """Say whether `flat` would have nothing to do."""
-    plain = type(value) is np.ndarray and value.dtype is _DOUBLE and value.ndim == 1
+    plain = type(value) is np.ndarray and value.dtype == _DOUBLE and value.ndim == 1
     return plain and value.flags.carray
 
 

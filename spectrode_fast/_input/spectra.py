@@ -15,6 +15,9 @@ _SHORT = 20_000
 # Rounding scatters a null space to both sides of 0. If just two values show it, the positive one is
 # more than this many times the negative one in 0.6% of draws.
 _SCATTER = 100
+# Each value is as likely on either side, so more than this many lie beyond the most negative one in
+# 0.2% of draws. A longer run is a bulk of small eigenvalues.
+_MOST_BEYOND = 8
 # A null space is set off from the rest by at least this ratio. Between neighbours of a spectrum
 # that only runs down into the rounding, the ratio is near 1.
 _CLEAR_GAP = 4
@@ -51,9 +54,10 @@ def _without_rounding(values: Floats, shown: float, largest_rounding: float) -> 
     """
     largest = float(values.max())
     ladder = np.sort(np.append(values[values > shown], shown))
+    scattered = np.count_nonzero(ladder <= min(_SCATTER * shown, largest_rounding))
     # Double precision rounds by up to p eps, even where a dead column shows far less.
-    ceiling = min(max(_SCATTER * shown, values.size * _EPS * largest), largest_rounding)
-    doubtful = min(int(np.count_nonzero(ladder <= ceiling)), ladder.size - 1)
+    unresolved = np.count_nonzero(ladder <= min(values.size * _EPS * largest, largest_rounding))
+    doubtful = min(max(min(int(scattered), 1 + _MOST_BEYOND), int(unresolved)), ladder.size - 1)
     for resolution in _EPS * largest, shown:
         with np.errstate(over="ignore"):
             gaps = ladder[1 : doubtful + 1] / np.maximum(ladder[:doubtful], resolution)

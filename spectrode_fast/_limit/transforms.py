@@ -218,7 +218,7 @@ def stieltjes(
     --------
     >>> penalties = np.array([0.01, 0.1, 1.0])
     >>> (1 / sf.stieltjes([1, 8], 2.0, -penalties, companion=True).real).round(4)
-    array([2.8527, 3.0641, 4.8124])
+    array([2.8542, 3.077 , 4.8475])
     >>> sf.stieltjes([1], [0.25, 0.5], 0, derivative=1).real.round(4)  # 1/(1 - gamma)^3
     array([2.3704, 8.    ])
     """

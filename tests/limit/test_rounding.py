@@ -60,3 +60,10 @@ def test_a_spectrum_that_runs_down_into_rounding_has_no_zeros():
 def test_a_value_too_negative_for_its_precision_is_refused():
     with pytest.raises(ValueError, match="non-negative"):
         sf.PSD([0.1, -1e-9])
+
+
+@pytest.mark.parametrize("negative", [-0.005, -0.02, -0.1])
+def test_a_bulk_below_strong_factors_is_no_null_space(negative):
+    X = gaussian(5000, 59) * np.r_[1000, 700, 300, np.ones(56)]
+    values = np.append(np.linalg.eigvalsh(X.T @ X / 5000), negative).astype(np.float32)
+    assert ZEROS["spectrode"](values) == pytest.approx(1)

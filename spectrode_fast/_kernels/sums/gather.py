@@ -39,7 +39,8 @@ from .tree import READY, build_node, span
 GAUSS = 12
 _GAUSS_NODES, _GAUSS_WEIGHTS = gauss_rule(GAUSS)
 # A cluster or piece is exact from one width away. Asking for more leaves room for u to move.
-_CLEARANCE = 1.5
+_CLEARANCE = 1.25
+_PIECE_CLEARANCE = 1.5
 # A disc that comes nearer than this share of the way to a cluster is refused. It would open the
 # tree down to its atoms, and its points are then cheaper one at a time.
 _WIDEST_DISC = 0.7
@@ -125,7 +126,7 @@ def _walk(
         from_centre = start[2] + sign * done
         away = distance(abs(from_centre), state[CENTRE_Y])
         closing = 1.0 if from_centre * sign < 0 else 0.0
-        step = away / (_CLEARANCE + closing)
+        step = away / (_PIECE_CLEARANCE + closing)
         if pole:
             step = min(step, abs(from_base) * (0.5 if from_base * sign < 0 else 1.0))
         if not step > 0 or count + GAUSS + LANES > near.shape[1]:
