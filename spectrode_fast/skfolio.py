@@ -5,17 +5,20 @@ from typing import ClassVar as _ClassVar
 
 import numpy as _np
 
-from ._estimation.estimator import check_labels as _check_labels
-from ._estimation.estimator import checked_rows as _checked_rows
-from ._estimation.robust.fit import robust_fit as _robust_fit
+from ._base.optional import import_optional as _import_optional
+from ._base.pickling import check_stored_version as _check_stored_version
+from ._base.warnings import issue_warnings as _issue_warnings
+from ._estimation.robust.covariance import robust_fit as _robust_fit
+from ._estimation.sklearn_classes import check_labels as _check_labels
+from ._estimation.sklearn_classes import checked_rows as _checked_rows
 from ._estimation.stacks import require_room as _require_room
 from ._input import checks as _checks
 from ._input import data as _data
 from ._input import frames as _frames
 from ._input.weights import timeline as _timeline
 
-_checks.optional("skfolio", "skfolio", "skfolio", "spectrode_fast.skfolio")
-_pandas = _checks.optional("pandas", "pandas", "skfolio", "spectrode_fast.skfolio")
+_import_optional("skfolio", "skfolio", "skfolio", "spectrode_fast.skfolio")
+_pandas = _import_optional("pandas", "pandas", "skfolio", "spectrode_fast.skfolio")
 
 from skfolio.moments import BaseCovariance as _BaseCovariance  # noqa: E402
 
@@ -111,7 +114,7 @@ class RobustCovariance(_BaseCovariance):
                 loss=self.loss,
                 size=self.size,
             )
-            _checks.warn(found.notes)
+            _issue_warnings(found.notes)
             covariance[_np.ix_(known, known)] = found.covariance
             self.location_[known] = found.location
             self.row_weights_[order] = found.row_weights
@@ -136,7 +139,7 @@ class RobustCovariance(_BaseCovariance):
         return {"version": _STATE_VERSION, "attributes": dict(vars(self))}
 
     def __setstate__(self, state: dict[str, _Any]) -> None:
-        _checks.stored_version(state, "RobustCovariance", _STATE_VERSION)
+        _check_stored_version(state, "RobustCovariance", _STATE_VERSION)
         self.__dict__.update({"size": "sample"} | state["attributes"])
 
 

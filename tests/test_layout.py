@@ -5,8 +5,8 @@ import graphlib
 
 from .common import ROOT
 
-LAYERS = ["_cli", "_components", "_inference", "_estimation", "_limit", "_plots", "_input"]
-LAYERS += ["_kernels"]
+LAYERS = ["_cli", "_components", "_inference", "_estimation", "_sample", "_limit", "_plots"]
+LAYERS += ["_threads", "_input", "_kernels", "_base"]
 
 
 def imports():

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from .._base.warnings import issue_warnings
 from .._components import counting
 from .._components.counting import Components
 from .._components.denoising import denoise_matrix
 from .._components.doubts import doubts
 from .._components.model import checked_options, fit_table
 from .._components.signal import signal_of
-from .._input import checks
 from . import files, wording
 from .esd import describe
 from .hints import find_hints
-from .reader import Table
+from .reader import DataTable
 from .samples import named, read_samples
 from .terminal import stage
 
@@ -30,7 +30,7 @@ _NOISES = {
 }
 
 
-def _json(table: Table, found: Components, hints: list[str]) -> str:
+def _json(table: DataTable, found: Components, hints: list[str]) -> str:
     report: dict[str, Any] = {
         "n": len(table.values),
         "p": len(table.names),
@@ -81,7 +81,11 @@ def _rows(found: Components, cut_short: bool) -> list[str]:
 
 
 def _summary(
-    table: Table, found: Components, cut_short: bool, options: argparse.Namespace, hints: list[str]
+    table: DataTable,
+    found: Components,
+    cut_short: bool,
+    options: argparse.Namespace,
+    hints: list[str],
 ) -> str:
     size = f"n = {len(table.values)} samples, p = {len(table.names)} features"
     if gaps := np.count_nonzero(np.isnan(table.values)):
@@ -106,13 +110,13 @@ def run(options: argparse.Namespace) -> None:
         )
         model = fit_table(named(table), asked)
         found = counting.describe(model, asked.alpha)
-    checks.warn(model.data.notes + doubts(model))
+    issue_warnings(model.data.notes + doubts(model))
     contents = {}
     stage("writing")
     if options.output is not None:
         if model.cut_short or model.factors is not None:  # denoising counts further by default
             signal, notes = denoise_matrix(named(table), asked)
-            checks.warn(note for note in notes if "nothing was removed" in str(note))
+            issue_warnings(note for note in notes if "nothing was removed" in str(note))
         else:
             signal = signal_of(model)
         contents[options.output] = files.table_bytes(

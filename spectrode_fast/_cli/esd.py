@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from .._base.types import Floats
 from .._input import checks
-from .._input.checks import Floats
 from .._limit.esd import ESD
 from .._limit.psd import PSD
-from .._limit.solve import spectrode
+from .._limit.spectrode import spectrode
 from . import files
 from .arguments import parse
 from .reader import DataTable, complete, read_table

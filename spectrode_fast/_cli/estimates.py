@@ -7,18 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base.types import Floats
 from .._components import model
 from .._components.doubts import doubts
 from .._components.prepared import Prepared, from_covariance, prepare
 from .._estimation.matrix import shrink_given
-from .._estimation.robust.fit import RobustFit, robust_fit
+from .._estimation.robust.covariance import RobustFit, robust_fit
 from .._estimation.shrinkage import Options, Shrinkage, shrink
 from .._estimation.stacks import require_room
 from .._inference.hypotheses import sphericity_test
 from .._inference.samples import SignificanceResult
 from .._input import data
-from .._input.checks import Floats
-from .reader import Table
+from .reader import DataTable
 from .samples import named
 from .terminal import say, stage
 
@@ -78,7 +78,7 @@ def _from_shrinkage(samples: int, result: Shrinkage, count: Count | None) -> Est
     )
 
 
-def plain(table: Table, options: argparse.Namespace) -> Estimate:
+def plain(table: DataTable, options: argparse.Namespace) -> Estimate:
     """Do what `shrink_covariance` does."""
     given = Options(options.assume_centered, options.ddof, options.halflife, None, options.loss)
     result = shrink(table.values, None, given, _step)
@@ -92,7 +92,7 @@ def plain(table: Table, options: argparse.Namespace) -> Estimate:
     )
 
 
-def robust(table: Table, options: argparse.Namespace) -> Estimate:
+def robust(table: DataTable, options: argparse.Namespace) -> Estimate:
     """Do what `robust_covariance` does. The spectra are of the rows as it weighted them."""
     require_room(table.values.shape[1], 5)
     centred = not options.assume_centered
@@ -129,7 +129,7 @@ def robust(table: Table, options: argparse.Namespace) -> Estimate:
     return _tested(estimate, table.values, method="sign", assume_centered=not centred)
 
 
-def matrix(table: Table, options: argparse.Namespace) -> Estimate:
+def matrix(table: DataTable, options: argparse.Namespace) -> Estimate:
     """Do what `shrink_matrix` does, with the degrees of freedom that the samples leave."""
     n = data.degrees_of_freedom(options.samples, options.assume_centered, options.ddof)
     result = shrink_given(table.values, n, options.loss, None)

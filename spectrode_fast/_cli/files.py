@@ -17,8 +17,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._input import checks, limits
-from .._input.checks import Floats
+from .._base.optional import import_optional
+from .._base.types import Floats
+from .._input import limits
 from .terminal import say, stage
 
 # Endings that promise a format which is not written. Any other, such as .dat, gets CSV.
@@ -33,7 +34,7 @@ _BYTES_AS_TEXT = 60
 
 
 def _new_figure() -> Any:
-    module = checks.optional("matplotlib.figure", "matplotlib", "plot", "--plot")
+    module = import_optional("matplotlib.figure", "matplotlib", "plot", "--plot")
     return module.Figure(layout="constrained")
 
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._estimation.rows import row_atoms
-from .._input import checks
-from .._input.checks import Floats
+from .._base.types import Floats
+from .._base.warnings import issue_warnings
+from .._estimation.row_spectra import row_atoms
 from .._limit.psd import PSD
-from .._limit.solve import spectrode
+from .._limit.spectrode import spectrode
 from .._plots.shrinkage import plot_ratio
 from . import estimates, files, wording
 from .estimates import Estimate
@@ -133,7 +133,7 @@ def run(options: argparse.Namespace) -> None:
     heavy = [note for note in found.notes if "heavy-tailed" in str(note)]
     hints = {} if options.matrix else find_hints(table, options, bool(heavy))
     covered = heavy + [n for n in found.notes if "--prices" in hints and "autocorrelated" in str(n)]
-    checks.warn(note for note in found.notes if note not in covered)
+    issue_warnings(note for note in found.notes if note not in covered)
     stage("writing")
     contents = {}
     if options.output is not None:

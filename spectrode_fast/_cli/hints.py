@@ -4,7 +4,7 @@ import argparse
 
 import numpy as np
 
-from .._input.checks import Floats
+from .._base.types import Floats
 from .reader import DataTable, dates
 from .reader.cells import is_number
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._input.checks import Floats
+from .._base.types import Floats
 from .reader import DataTable, dates
 from .reader.cells import is_missing, spread
 from .reader.request import Say, listed

@@ -6,7 +6,7 @@ Above the bulk, ``x m(x) v(x)`` is ``E[1 / (u - t)]``, and the eigenvalue lands 
 
 import numpy as np
 
-from .._input.checks import Floats
+from .._base.types import Floats
 from .._limit.psd import PSD
 
 _TERMS = 1 << 20  # held at once

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._input.checks import Floats
+from .._base.types import Floats
 from .._kernels.basics import gauss_rule
 from .edges import WhiteLaw
 from .prepared import Prepared

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input import checks
-from .._input.checks import Floats, Real, Whole
+from .._base.pickling import check_stored_version, pickled_by_name
+from .._base.types import Floats, Real, Whole
+from .._base.warnings import issue_warnings
 from .._limit.esd import ESD
 from .._plots.scree import plot_scree
 from .doubts import doubts
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 _STATE_VERSION = 2  # adds parallel analysis
 
 
-@checks.public
+@pickled_by_name
 class Components:
     """What `count_components` returns.
 
@@ -92,7 +93,7 @@ class Components:
         return {"version": _STATE_VERSION, "attributes": dict(vars(self))}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        checks.stored_version(state, "Components", _STATE_VERSION)
+        check_stored_version(state, "Components", _STATE_VERSION)
         vars(self).update(state["attributes"])
         if state["version"] == 1:
             self.major = self.rank
@@ -215,5 +216,5 @@ def count_components(
     options = checked_options(noise, assume_centered, alpha, max_rank)
     model = fit_table(X, options)
     found = describe(model, options.alpha)
-    checks.warn(model.data.notes + doubts(model))
+    issue_warnings(model.data.notes + doubts(model))
     return found

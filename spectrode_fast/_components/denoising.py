@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._base.types import Floats, Whole
+from .._base.warnings import ModelWarning, issue_warnings
 from .._input import checks, data, limits
-from .._input.checks import Floats, ModelWarning, Whole
-from .._limit.threads import Jobs, worker_count
+from .._threads import Jobs, worker_count
 from .doubts import doubts
 from .model import ALPHA, Options, checked_options, fit_table
 from .patches import denoise_white
@@ -184,5 +185,5 @@ def denoise(
         signal, notes = denoise_matrix(X, options, variances)
     else:
         signal, notes = _denoise_stack(array, options, variances, threads, progress)
-    checks.warn(notes)
+    issue_warnings(notes)
     return data.labelled(signal, X, square=False)

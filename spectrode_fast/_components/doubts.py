@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._input.checks import Floats, ModelWarning
+from .._base.types import Floats
+from .._base.warnings import ModelWarning
 from .model import Model
 
 _DISPERSION = 0.08  # the squared relative spread of a population that still passes for white

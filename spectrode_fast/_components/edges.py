@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._input.checks import Floats
+from .._base.types import Floats
 from .._kernels.white_noise import EXACT_SHARE
 from .largest import edge_scaling, tracy_widom, upper_quantile
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._input.checks import Floats
+from .._base.types import Floats
 from .redundancy import Mask
 from .scaling import Scaling, squares_of
 

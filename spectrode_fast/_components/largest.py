@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from .._base.pickling import check_stored_version, pickled_by_name
+from .._base.types import Floats, Real
+from .._base.warnings import ModelWarning
 from .._input import checks
-from .._input.checks import Floats, ModelWarning, Real
 from .._kernels.basics import gauss_rule
 from .._kernels.solve.support import CURVATURE, ROOT_ANCHOR, ROOT_OFFSET, ROW_ANCHOR, ROW_OFFSET
 from .._limit.coupling import unequal
-from .._limit.esd import ESD, as_esd
+from .._limit.esd import ESD, as_esd, edge_table
 from .._limit.frozen import Frozen, Function
 from .._limit.psd import PSD
 from .additive import resolvent_moments
@@ -28,7 +30,7 @@ _FEWEST_HOLDING = 5.0  # rows or columns that hold an edge with a row spectrum
 _STEP = 1e-6  # of a numerical derivative, relative
 
 
-@checks.public
+@pickled_by_name
 class _TracyWidom(Frozen):
     """A Tracy-Widom law, shifted and scaled. It reads like a frozen `scipy.stats` distribution."""
 
@@ -95,7 +97,7 @@ class _TracyWidom(Frozen):
         return {"version": _STATE_VERSION, "law": (self._field, self._centre, self._scale)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        checks.stored_version(state, "Tracy-Widom law", _STATE_VERSION)
+        check_stored_version(state, "Tracy-Widom law", _STATE_VERSION)
         self._field, self._centre, self._scale = state["law"]
 
 
@@ -133,7 +135,7 @@ def edge_scaling(edge: Any, u: Any, curvature: Any, n: Any, real: bool) -> tuple
 
 def _root_and_curvature(esd: ESD) -> tuple[float, float]:
     """Return u and z''(u)/2 at the top edge of an ESD with equal rows."""
-    edge = esd._solution.edges[-1].tolist()
+    edge = edge_table(esd)[-1].tolist()
     return edge[ROOT_ANCHOR] + edge[ROOT_OFFSET], edge[CURVATURE]
 
 
@@ -152,7 +154,7 @@ def _side(psd: PSD, count: float, root: float) -> tuple[float, float]:
 
 def _sides(esd: ESD, rows: PSD, n: float) -> list[tuple[float, float]]:
     """Return `_side` for the columns and for the rows."""
-    edge = esd._solution.edges[-1].tolist()
+    edge = edge_table(esd)[-1].tolist()
     return [
         _side(esd.psd, esd.gamma * n, edge[ROOT_ANCHOR] + edge[ROOT_OFFSET]),
         _side(rows, n, edge[ROW_ANCHOR] + edge[ROW_OFFSET]),

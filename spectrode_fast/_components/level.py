@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._base.pickling import check_stored_version, pickled_by_name
+from .._base.types import Floats, Real
 from .._input import checks, spectra
-from .._input.checks import Floats, Real
 from .._kernels.basics import EPS
 from .._kernels.white_noise import fit_white_noise
 from .edges import SURE
@@ -21,7 +22,7 @@ _MOST_ROUNDING = 1e-3  # of the largest eigenvalue, however large p is
 _PLAINLY_NULL, _PLAINLY_POSITIVE = 3.0, 100.0
 
 
-@checks.public
+@pickled_by_name
 class NoiseLevel:
     """What `noise_level` returns. For one spectrum, each attribute is a number.
 
@@ -56,7 +57,7 @@ class NoiseLevel:
         return {"version": _STATE_VERSION, "attributes": dict(vars(self))}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        checks.stored_version(state, "NoiseLevel", _STATE_VERSION)
+        check_stored_version(state, "NoiseLevel", _STATE_VERSION)
         vars(self).update(state["attributes"])
 
 

@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._estimation.inverse import fit_spectrum
+from .._base.types import Floats
+from .._base.warnings import ModelWarning
+from .._estimation.population import fit_spectrum
 from .._input import checks
-from .._input.checks import Floats, ModelWarning
 from .._kernels.white_noise import EXACT_SHARE
 from .._limit.esd import ESD
-from .._limit.solve import spectrode
+from .._limit.spectrode import spectrode
 from . import binary, edges, gaps, redundancy, unequal
 from .poisson import Counts, prepare_counts
 from .prepared import Prepared, Spectrum, prepare, without_totals

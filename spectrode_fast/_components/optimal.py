@@ -16,12 +16,14 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike, NDArray
 
-from .._inference.lss import KAPPA
+from .._base.pickling import check_stored_version, pickled_by_name
+from .._base.types import Floats, Real
+from .._base.warnings import AccuracyWarning
 from .._input import checks, limits
-from .._input.checks import AccuracyWarning, Floats, Real
 from .._kernels.basics import Complexes
 from .._limit.esd import ESD, as_esd
-from .._limit.stieltjes import covered
+from .._limit.unknowns import covered
+from .._sample.diagnosis import KAPPA
 from .spikes import edge_roots, spike_location
 
 _STATE_VERSION = 1
@@ -138,7 +140,7 @@ def _best_series(esd: ESD, axes: list[_Axis], spikes: Floats) -> tuple[list[Floa
     return series, square
 
 
-@checks.public
+@pickled_by_name
 class OptimalLSS:
     """What `optimal_lss` returns.
 
@@ -199,7 +201,7 @@ class OptimalLSS:
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        checks.stored_version(state, "OptimalLSS", _STATE_VERSION)
+        check_stored_version(state, "OptimalLSS", _STATE_VERSION)
         self.effect_size, self._axes = state["effect_size"], [_Axis(*a) for a in state["axes"]]
         self._series, self._corners = state["series"], state["corners"]
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._input.checks import Floats
-from .._limit.solve import spectrode
+from .._base.types import Floats
+from .._limit.spectrode import spectrode
 from .edges import WhiteLaw
 from .largest import top_edge, upper_quantile
 from .model import Model

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.types import Floats
 from .._input import data
-from .._input.checks import Floats
 from . import edges
 from .level import fit_spectra
 from .model import Options

@@ -7,8 +7,11 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.optional import import_optional
+from .._base.pickling import check_stored_version, pickled_by_name
+from .._base.types import Floats, Real, Whole
+from .._base.warnings import ModelWarning, issue_warnings
 from .._input import checks, data
-from .._input.checks import Floats, ModelWarning, Real, Whole
 from .counting import describe
 from .doubts import doubts
 from .gaps import masked_regression
@@ -16,7 +19,7 @@ from .model import NOISES, Model, checked_options, fit_table
 from .prepared import dense
 from .signal import signal_of
 
-checks.optional("sklearn", "scikit-learn", "sklearn", "AutoPCA")
+import_optional("sklearn", "scikit-learn", "sklearn", "AutoPCA")
 
 from sklearn.base import (  # noqa: E402
     BaseEstimator,
@@ -37,7 +40,7 @@ def _completed(table: Floats, model: Model) -> Floats:
     return np.where(missing, np.nan_to_num(signal_of(model)), table) if missing.any() else table
 
 
-@checks.public
+@pickled_by_name
 class AutoPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     """PCA with the number of components from `count_components`.
 
@@ -131,7 +134,7 @@ class AutoPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         rests_on_rank = self.n_components == "all" or self.noise == "correlated"
         notes = model.data.notes + (doubts(model) if rests_on_rank else [])
         k = self._number_to_keep(min(table.shape), notes)
-        checks.warn(notes)
+        issue_warnings(notes)
 
         rows, self.mean_ = data.centred(_completed(data.in_doubles(table), model))
         deviations = rows.std(axis=0)
@@ -219,6 +222,6 @@ class AutoPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         return {"version": _STATE_VERSION, "attributes": dict(vars(self))}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        checks.stored_version(state, "AutoPCA", _STATE_VERSION)
+        check_stored_version(state, "AutoPCA", _STATE_VERSION)
         for name, value in state["attributes"].items():
             setattr(self, name, value)

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.types import Floats
 from .._input import checks, data
-from .._input.checks import Floats
 from .prepared import NoVariance, Prepared, checked_table, dense, prepare
 from .redundancy import Mask
 

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._estimation.decompose import decompose
-from .._estimation.diagnosis import squared_lengths
-from .._estimation.shrinkage import symmetry_notes
+from .._base.types import Floats
+from .._base.warnings import ModelWarning
 from .._input import checks, data, limits
-from .._input.checks import Floats, ModelWarning
 from .._kernels.white_noise import EXACT_SHARE
+from .._sample.decompose import decompose
+from .._sample.diagnosis import squared_lengths, symmetry_notes
 from . import redundancy
 from .redundancy import Indices, Mask
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._input.checks import Floats
+from .._base.types import Floats
 
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]

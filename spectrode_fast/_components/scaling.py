@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._input.checks import Floats
+from .._base.types import Floats
 from .redundancy import Mask
 
 _DECISIVE = 4.0  # standard errors; noise that is alike in all rows is then left exactly as it is

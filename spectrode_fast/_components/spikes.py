@@ -5,19 +5,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.types import Floats
 from .._input import checks, spectra
-from .._input.checks import Floats
 from .._kernels.solve import transform
 from .._kernels.solve.support import ROOT_ANCHOR, ROOT_OFFSET
-from .._limit import stieltjes as transforms
-from .._limit.esd import ESD, as_esd
+from .._limit import unknowns
+from .._limit.esd import ESD, as_esd, edge_table
 from .._limit.fields import make_field
+from .._limit.psd import mixture
 from . import additive
 
 
 def edge_roots(esd: ESD) -> Floats:
     """Return u at each edge. A spike leaves the bulk exactly when it lies outside each pair."""
-    edges = esd._solution.edges
+    edges = edge_table(esd)
     return np.maximum.accumulate(edges[:, ROOT_ANCHOR] + edges[:, ROOT_OFFSET])
 
 
@@ -39,8 +40,8 @@ def _is_additive(model: str) -> bool:
 def _real_map(esd: ESD, u: Floats) -> tuple[Floats, Floats]:
     """Return z and z' at real points off the population."""
     field, z, slope = make_field(esd.psd, esd.gamma), np.empty(u.size), np.empty(u.size)
-    for first in range(0, u.size, transforms.SLICE):
-        part = slice(first, first + transforms.SLICE)
+    for first in range(0, u.size, unknowns.SLICE):
+        part = slice(first, first + unknowns.SLICE)
         transform.real_map(field, u[part], z[part], slope[part])
     return z, slope
 
@@ -48,7 +49,7 @@ def _real_map(esd: ESD, u: Floats) -> tuple[Floats, Floats]:
 def _follow(esd: ESD, spike: ArrayLike, model: str) -> dict[str, Any]:
     """Return the location, and the overlap on each side."""
     (s, shape), roots, added = _points("spike", spike), edge_roots(esd), _is_additive(model)
-    stuck = s <= spike_threshold(esd, model=model) if added else transforms.covered(roots, s)
+    stuck = s <= spike_threshold(esd, model=model) if added else unknowns.covered(roots, s)
     location, (features, samples) = s.copy(), np.tile(np.where(np.isnan(s), np.nan, ~stuck), (2, 1))
 
     free = ~stuck & (s > 0) & (s < np.inf) & (roots.size > 0)
@@ -63,7 +64,7 @@ def _follow(esd: ESD, spike: ArrayLike, model: str) -> dict[str, Any]:
     else:  # a stuck spike keeps its rank among the eigenvalues of its interval
         stuck &= s > 0
         low, high = esd.intervals[np.searchsorted(roots, s[stuck]) // 2].T
-        location[stuck] = np.clip(esd.ppf(esd.psd._cdf(s[stuck])), low, high)
+        location[stuck] = np.clip(esd.ppf(mixture(esd.psd).cdf(s[stuck])), low, high)
     found = {"location": location, "features": features.clip(0, 1), "samples": samples.clip(0, 1)}
     return {name: values.reshape(shape)[()] for name, values in found.items()}
 
@@ -161,11 +162,11 @@ def spike_estimate(esd: ESD, eigenvalue: ArrayLike, *, model: str = "covariance"
     """
     esd = as_esd(esd)
     x, shape = _points("eigenvalue", eigenvalue)
-    edges = esd._solution.edges
+    edges = edge_table(esd)
     spike = np.where(x == np.inf, np.inf, np.nan)
-    free = np.isfinite(x) & ~transforms.inside(edges, x)
+    free = np.isfinite(x) & ~unknowns.inside(edges, x)
     field = make_field(esd.psd, esd.gamma)
-    spike[free] = transforms.solve_u(field, edges, x[free].astype(np.complex128)).real
+    spike[free] = unknowns.solve_u(field, edges, x[free].astype(np.complex128)).real
     spike[spike < 0] = np.nan
     if _is_additive(model):
         spike[x < esd.support()[1]] = np.nan

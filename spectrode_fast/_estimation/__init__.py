@@ -1,1 +1,1 @@
-"""Many solves at once, QuEST and its inverse, and covariance shrinkage."""
+"""QuEST and its inverse, and the covariance estimators that are built on them."""

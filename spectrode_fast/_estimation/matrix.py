@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._base.types import Floats, Real
+from .._base.warnings import issue_warnings
 from .._input import checks, data, spectra
-from .._input.checks import Floats, Real
 from .._kernels.basics import EPS
 from .._limit.psd import PSD, as_rows
-from .inverse import MAX_ITER, fit_given, positive_rows, without_faint_rows
-from .rows import quantiles
+from .population import MAX_ITER, fit_given, positive_rows, without_faint_rows
+from .row_spectra import quantiles
 from .shrinkage import Shrinkage
 
 _CLEAR_GAP = 30  # between a null space and the rest of the spectrum, as a factor
@@ -119,5 +120,5 @@ def shrink_matrix(
     True
     """
     result = shrink_given(S, n, loss, row_spectrum)
-    checks.warn(result.notes)
+    issue_warnings(result.notes)
     return data.labelled(result.covariance(), S, square=True)

@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._base.types import Floats, Real
+from .._base.warnings import AccuracyWarning
 from .._input import checks, limits
-from .._input.checks import AccuracyWarning, Floats
 from .._input.spectra import eigenvalues
-from .._kernels.fit import bins
+from .._kernels.quest import bins
 from .._kernels.solve import layout
-from .._limit import coupling, driver
-from .._limit.psd import PSD, as_psd, as_rows
-from .._limit.stieltjes import solve_both
+from .._limit import batches, coupling
+from .._limit.psd import PSD, as_psd, as_rows, mixture
+from .._limit.unknowns import solve_both
 
 _SLICE = 200_000_000  # terms in one call into a kernel, during which Ctrl-C goes unnoticed
 _NO_SERIES = np.empty((0, 2 * layout.ORDER))
@@ -64,7 +65,7 @@ def solve_bins(tau: Floats, n: float, rows: PSD | None, effort: Effort) -> Binne
     """Solve for checked eigenvalues, and lay nodes on the bins."""
     p, psd, rows = tau.size, as_psd(tau, "tau"), coupling.unequal(rows)
     by_series = effort.with_u and not rows  # with weights, u may pass through infinity
-    solution, roots, trouble = driver.solve(psd, p / n, effort.tol, rows, keep_roots=by_series)
+    solution, roots, trouble = batches.solve(psd, p / n, effort.tol, rows, keep_roots=by_series)
     panels, series = solution.table.panels, _NO_SERIES
     if len(panels) == 0:
         return Binned(np.empty((bins.ROWS, 0)), np.empty(0, np.intp), p, trouble)
@@ -94,7 +95,7 @@ def _checked(tau: Any, n: Any) -> tuple[Floats, float]:
     return values, checks.positive_number("n", n)
 
 
-def quest(tau: ArrayLike, n: checks.Real, *, row_spectrum: PSD | ArrayLike | None = None) -> Floats:
+def quest(tau: ArrayLike, n: Real, *, row_spectrum: PSD | ArrayLike | None = None) -> Floats:
     """Return the ESD's quantile function, averaged over p bins of equal mass.
 
     This is Ledoit and Wolf's QuEST function. It sums to ``sum(tau)``.
@@ -125,7 +126,7 @@ def quest(tau: ArrayLike, n: checks.Real, *, row_spectrum: PSD | ArrayLike | Non
 
 
 def quest_jacobian(
-    tau: ArrayLike, n: checks.Real, *, row_spectrum: PSD | ArrayLike | None = None
+    tau: ArrayLike, n: Real, *, row_spectrum: PSD | ArrayLike | None = None
 ) -> Floats:
     """Return the derivatives of `quest`: entry (i, j) is ``d quest[i] / d tau[j]``.
 
@@ -159,7 +160,7 @@ def quest_jacobian(
     for first, last in binned.slices():
         bins.add_rows(binned.nodes, first, last, tau, jacobian)
     rank = np.count_nonzero(tau)
-    if rank < min(tau.size, n * coupling.positive_mass(rows) if rows else n):
+    if rank < min(tau.size, n * mixture(rows).positive_mass() if rows else n):
         # A zero that starts to grow takes the highest of the empty bins, and keeps the trace.
         jacobian[tau.size - rank - 1, tau == 0] = 1 - jacobian[:, tau == 0].sum(axis=0)
     return jacobian

@@ -6,22 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._base.types import Floats, Real, Whole
+from .._base.warnings import ModelWarning, issue_warnings
 from .._input import checks, data, frames
-from .._input.checks import Floats, ModelWarning, Real, Whole
 from .._input.weights import row_correlations, timeline
+from .._sample.decompose import compose, decompose
+from .._sample.diagnosis import diagnose, symmetry_notes
 from . import twins
-from .decompose import compose, decompose
-from .diagnosis import diagnose
-from .fitting import Fitted, Report
-from .inverse import fit_spectrum, rows_were_dependent
 from .losses import LOSSES
-from .rows import estimate_correlations, row_eigenvalues
+from .population import fit_spectrum, rows_were_dependent
+from .quest_inversion import Fitted, Report
+from .row_spectra import estimate_correlations, row_eigenvalues
 from .stacks import each_matrix
-
-_SYMMETRIC = (
-    "X is square and symmetric, so it looks like a covariance or correlation matrix, but it was "
-    "taken as data. For such a matrix use shrink_matrix(S, n)"
-)
 
 
 class Options(NamedTuple):
@@ -71,11 +67,6 @@ class Shrinkage(NamedTuple):
         }
         zeros = np.zeros(self.varying.size - count)
         return {name: np.concatenate([zeros, values[:count]]) for name, values in lists.items()}
-
-
-def symmetry_notes(rows: NDArray[Any]) -> list[Warning]:
-    """Return a warning if data look like a covariance matrix."""
-    return [ModelWarning(_SYMMETRIC)] if data.is_symmetric(rows) else []
 
 
 def _sample_size(
@@ -243,5 +234,5 @@ def shrink_covariance(
 
     stack = checks.numeric("X", frames.features(X), allow_complex=True)
     result, notes = each_matrix(estimate, X, stack, sample_weight, workers, progress)
-    checks.warn(notes)
+    issue_warnings(notes)
     return result

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._input import checks, limits
-from .._limit.threads import Jobs, worker_count
-from .fitting import Report
+from .._threads import Jobs, worker_count
+from .quest_inversion import Report
 
 _SMALL = 10_000  # entries; up to here, NumPy's calls are too short to be worth overlapping
 # Takes a matrix, its weights and a callback. Returns the estimate and its warnings.

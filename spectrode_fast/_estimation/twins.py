@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._input.checks import Floats
-from .diagnosis import squared_lengths
+from .._base.types import Floats
+from .._sample.diagnosis import squared_lengths
 
 _FEWEST_ROWS = 6  # fewer have too few pairs to show what chance does
 _FALSE_ALARMS = 1e-3  # the chance that independent rows hold a pair that is taken for twins

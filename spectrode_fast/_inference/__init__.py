@@ -1,1 +1,1 @@
-"""Contour integrals, limit theorems for linear spectral statistics, tests and spikes."""
+"""Contour integrals, limit theorems for linear spectral statistics, and tests of a covariance."""

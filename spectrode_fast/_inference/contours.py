@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.warnings import AccuracyWarning
 from .._input import checks
-from .._input.checks import AccuracyWarning
 from .._kernels.basics import Complexes, Floats, gauss_rule
 from .._kernels.solve import transform
 from .._kernels.sums.field import Field
-from .._limit.esd import ESD, as_esd
+from .._limit.esd import ESD, as_esd, edge_table, tolerance
 from .._limit.fields import make_field
-from .._limit.stieltjes import SLICE
+from .._limit.unknowns import SLICE
 from .paths import Path, as_path, require_clear
 
 _NODES, _WEIGHTS = gauss_rule(24)
@@ -110,11 +110,11 @@ def contour_integral(
     esd = as_esd(esd)
     path = as_path(esd, contour)
     require_clear(esd, path)
-    field, edges = make_field(esd.psd, esd.gamma), esd._solution.edges
+    field, edges = make_field(esd.psd, esd.gamma), edge_table(esd)
     outline = path.point(np.linspace(0, 1, 1025))
     middle = outline.mean()
     radius = abs(outline - middle).max()
-    tol, visited = max(esd._tol, 1e-12), []
+    tol, visited = max(tolerance(esd), 1e-12), []
 
     def values_at(tau: Floats) -> Complexes:
         visited.append(tau)

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._base.types import Floats, Whole
+from .._base.warnings import issue_warnings
 from .._input import checks, data, spectra
-from .._input.checks import Floats
-from .._limit.solve import spectrode
+from .._limit.spectrode import spectrode
 from .lss import Function, gaussian_limit
 from .samples import (
     Sample,
@@ -64,7 +65,7 @@ def lss_test(
     *,
     covariance: ArrayLike | None = None,
     assume_centered: bool = False,
-    ddof: checks.Whole | None = None,
+    ddof: Whole | None = None,
     excess_kurtosis: float | None = None,
     alternative: str = "two-sided",
 ) -> SignificanceResult:
@@ -133,7 +134,7 @@ def lss_test(
     total = checks.call_vectorised("g", g, values).real.sum()
     if math.isnan(total):
         raise ValueError("g is undefined at an eigenvalue of the sample covariance of X")
-    checks.warn(_notes(sample, sample.rows, beta, _square(values), covariance is None))
+    issue_warnings(_notes(sample, sample.rows, beta, _square(values), covariance is None))
     return significance(total - p * esd.expect(g).real - mean, variance, alternative)
 
 
@@ -143,7 +144,7 @@ def _traces(sample: Sample, beta: float) -> tuple[float, float, float]:
     rows, scale = (sample.rows, 1.0) if 1e-20 < scale < 1e20 else (sample.rows / scale, scale)
     p, product = rows.shape[1], gram(rows) / sample.n
     first, second = float(product.trace().real), float(np.vdot(product, product).real)
-    checks.warn(_notes(sample, rows, beta, second / (first or 1.0) ** 2), stacklevel=3)
+    issue_warnings(_notes(sample, rows, beta, second / (first or 1.0) ** 2), stacklevel=3)
     return scale * scale, first / p, second / p
 
 
@@ -152,7 +153,7 @@ def identity_test(
     *,
     method: str = "auto",
     assume_centered: bool = False,
-    ddof: checks.Whole | None = None,
+    ddof: Whole | None = None,
     excess_kurtosis: float | None = None,
 ) -> SignificanceResult:
     """Test that the population covariance is the identity.
@@ -195,7 +196,7 @@ def identity_test(
             "method='frobenius'"
         )
     values = sample_eigenvalues(sample)
-    checks.warn(_notes(sample, sample.rows, beta, _square(values)))
+    issue_warnings(_notes(sample, sample.rows, beta, _square(values)))
     with np.errstate(divide="ignore"):
         total = np.sum(values - 1 - np.log(values))
     log = math.log1p(-gamma)
@@ -208,7 +209,7 @@ def sphericity_test(
     *,
     method: str = "john",
     assume_centered: bool = False,
-    ddof: checks.Whole | None = None,
+    ddof: Whole | None = None,
     excess_kurtosis: float | None = None,
 ) -> SignificanceResult:
     """Test that the population covariance is a multiple of the identity, for any p and n.
@@ -290,7 +291,7 @@ def independence_test(X: ArrayLike) -> SignificanceResult:
     product, betas = gram(rows), kurtoses - 1 - kappa
     total, pairs = float(np.vdot(product, product).real), p * (p - 1) / 2
     remedy = "Uncorrelated columns then look dependent: divide each row by its robust scale first"
-    checks.warn(row_notes(sample, rows, float(betas.mean()), total / p**2, remedy))
+    issue_warnings(row_notes(sample, rows, float(betas.mean()), total / p**2, remedy))
     # Pitman's fourth moment of a correlation, in Fisher's measure of each column's kurtosis.
     k = ((count + 1) * betas + kappa * (kappa + 1)) * n / ((n - 1) * (n - 2))
     variance = pairs * kappa * (n - 1) / (n**2 * (n + kappa))

@@ -18,16 +18,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.warnings import AccuracyWarning
 from .._input import checks
-from .._input.checks import AccuracyWarning
 from .._kernels.basics import EPS, Complexes, Floats
-from .._limit.esd import ESD, as_esd
+from .._limit.esd import ESD, as_esd, edge_table
 from .._limit.fields import make_field
+from .._sample.diagnosis import KAPPA
 from .contours import carry
 from .loops import GROWTHS, MOST_NODES, Loop, NotAnalyticError, find_loops
 
 Function = Callable[[Any], ArrayLike]
-KAPPA = {"real": 2.0, "complex": 1.0}
 _TOL = 1e-9  # between all the nodes and half of them; the error on all is far smaller
 _BLOCK = 1 << 18  # pairs of nodes held at once
 
@@ -104,7 +104,7 @@ def _nodes(esd: ESD, loops: list[Loop], functions: dict[str, Function]) -> Nodes
         degree = np.fft.fftfreq(loop.size)
         degree[loop.size // 2] = 0.0
         weights = np.fft.ifft(np.fft.fft(values - values[:, :1]) * degree)
-        parts.append((z, *carry(field, esd._solution.edges, path, tau), weights))
+        parts.append((z, *carry(field, edge_table(esd), path, tau), weights))
         largest = np.maximum(largest, abs(values).max(axis=1))
     z, u, slope, weights = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
     return Nodes(z, u, slope, weights, 100 * EPS * largest)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .._input import checks
 from .._kernels.basics import Complexes, Floats
 from .._limit.esd import ESD
-from .._limit.stieltjes import covered
+from .._limit.unknowns import covered
 
 _SAMPLES = 4096  # at which a contour is searched for the real axis
 _FORMS = "(centre, radius), (centre, half_width, half_height), or two functions (c, dc)"

@@ -6,16 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._estimation import diagnosis
-from .._input import checks, data
-from .._input.checks import Floats, ModelWarning
-from .lss import KAPPA, kurtosis
+from .._base.pickling import pickled_by_name
+from .._base.types import Floats, Whole
+from .._base.warnings import ModelWarning
+from .._input import data
+from .._sample import diagnosis
+from .._sample.diagnosis import KAPPA
+from .lss import kurtosis
 
 _GLANCE = 16
 _MATERIAL = 0.3  # standard deviations of a statistic; this shift makes a size of 5% nearly 9%
 
 
-@checks.public
+@pickled_by_name
 class SignificanceResult(NamedTuple):
     """What the tests return.
 
@@ -38,7 +41,7 @@ class Sample(NamedTuple):
     kappa: float
 
 
-def make_sample(X: ArrayLike, assume_centered: bool, ddof: checks.Whole | None) -> Sample:
+def make_sample(X: ArrayLike, assume_centered: bool, ddof: Whole | None) -> Sample:
     """Check the data, and centre them."""
     rows = data.data_matrix(X, allow_complex=True)
     n = data.degrees_of_freedom(len(rows), assume_centered, ddof)

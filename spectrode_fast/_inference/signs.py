@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._estimation.diagnosis import squared_lengths
-from .._input import checks, data
-from .._input.checks import Floats, ModelWarning
+from .._base.types import Floats
+from .._base.warnings import ModelWarning, issue_warnings
+from .._input import data
+from .._sample.diagnosis import squared_lengths
 from .samples import Sample, SignificanceResult, gram, row_notes, significance, standardised_notes
 
 _STEPS, _SETTLED = 500, 1e-7
@@ -91,6 +92,6 @@ def sign_test(sample: Sample) -> SignificanceResult:
     total, pairs = float(np.vdot(product, product).real), count * (count - 1)
     notes += row_notes(sample._replace(n=count - centred), signs, 0.0, total / count**2, "")
     notes += _skew_notes(signs)
-    checks.warn(notes, stacklevel=3)
+    issue_warnings(notes, stacklevel=3)
     mean = count + pairs / p + (_median_bias(lengths[apart]) * (1 - 1 / p) if centred else 0.0)
     return significance(total - mean, 2 * pairs * kappa * (p - 1) / (p**2 * (p + kappa)))

@@ -1,91 +1,19 @@
 """Turn what callers pass into what kernels take, or say what is wrong with it."""
 
-import importlib
 import math
 import numbers
 import sys
-import warnings
-from collections.abc import Callable, Collection, Iterable
-from types import ModuleType
-from typing import Any, TypeVar
+from collections.abc import Callable, Collection
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
 _DOUBLE = np.dtype(np.float64)
-T = TypeVar("T", bound=type)
-Real = float | np.floating[Any] | np.integer[Any]
-Whole = int | np.integer[Any]
 
 
 class _Missing(TypeError, ValueError):
     """pandas' <NA> is both no number and a bad value, and callers catch it as either."""
-
-
-def _restore(name: str, *arguments: Any) -> Any:
-    """Make an instance of a public class. Pickles name this function, so it can never move."""
-    kind = getattr(importlib.import_module("spectrode_fast"), name)
-    return kind.__new__(kind, *arguments)
-
-
-_restore.__module__ = "spectrode_fast"
-
-
-def public(cls: T) -> T:
-    """Make pickles store a class by its public name, which leaves its module free to move."""
-
-    def reduce(self: Any, protocol: int) -> Any:
-        if type(self) is not cls:  # a user's subclass
-            return object.__reduce_ex__(self, max(protocol, 2))
-        if isinstance(self, tuple):
-            return _restore, (cls.__name__, *self)
-        return _restore, (cls.__name__,), self.__getstate__()
-
-    cls.__reduce_ex__ = reduce  # type: ignore[method-assign,assignment]
-    return cls
-
-
-def public_warning(cls: T) -> T:
-    """Show a warning by its public name, which is also the one that filters use."""
-    cls.__module__ = "spectrode_fast"
-    return cls
-
-
-@public_warning
-class AccuracyWarning(UserWarning):
-    """A result missed its tolerance.
-
-    Examples
-    --------
-    >>> import warnings
-    >>> with warnings.catch_warnings(record=True) as caught:
-    ...     warnings.simplefilter("always")
-    ...     esd = sf.spectrode([1.0], 0.5, tol=1e-20)
-    >>> caught[0].category
-    <class 'spectrode_fast.AccuracyWarning'>
-    """
-
-
-@public_warning
-class ModelWarning(UserWarning):
-    """The data plainly break the model behind a result. The message names the remedy.
-
-    Examples
-    --------
-    >>> import warnings
-    >>> with warnings.catch_warnings(record=True) as caught:
-    ...     warnings.simplefilter("always")
-    ...     estimate = sf.shrink_covariance([[2, 1], [1, 2]])  # a covariance, given as data
-    >>> caught[0].category
-    <class 'spectrode_fast.ModelWarning'>
-    """
-
-
-def warn(notes: Iterable[Warning], stacklevel: int = 2) -> None:
-    """Issue warnings that were put by, as from the caller's caller."""
-    for note in notes:
-        warnings.warn(note, stacklevel=stacklevel + 1)
 
 
 def _place(index: tuple[Any, ...]) -> str:
@@ -262,23 +190,3 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
     view = array.view()
     view.flags.writeable = False
     return view
-
-
-def stored_version(state: dict[str, Any], kind: str, newest: int) -> None:
-    """Refuse a pickle written by a later release."""
-    if state.get("version") not in range(1, newest + 1):
-        raise ValueError(
-            f"this {kind} was stored in format {state.get('version')!r}, and this release reads "
-            f"formats up to {newest}: upgrade spectrode_fast"
-        )
-
-
-def optional(module: str, package: str, extra: str, purpose: str) -> ModuleType:
-    """Import an optional dependency, or say how to install it."""
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        raise ImportError(
-            f"{purpose} needs {package}: run `pip install {package}`, or install spectrode_fast "
-            f"with its [{extra}] extra"
-        ) from error

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.types import Floats, Whole
 from . import checks, frames
-from .checks import Floats
 from .frames import column_names as column_names
 from .frames import labelled as labelled
 
@@ -93,7 +93,7 @@ def require_range(size: float) -> None:
         raise ValueError(f"X varies by {size:.3g}, whose square is out of range: rescale it")
 
 
-def degrees_of_freedom(samples: int, assume_centered: bool, ddof: checks.Whole | None) -> int:
+def degrees_of_freedom(samples: int, assume_centered: bool, ddof: Whole | None) -> int:
     """Return the effective sample size."""
     lost = int(not assume_centered) if ddof is None else checks.whole_number("ddof", ddof, 0)
     if samples == 1:

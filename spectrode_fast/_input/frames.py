@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import checks
+from .._base.optional import import_optional
 
 _TEMPORAL = {"datetime64", "datetime", "date", "period", "timedelta64", "timedelta"}
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")  # text of this form sorts as its dates do
@@ -27,7 +27,7 @@ def _other_frame(X: object) -> Any:
         return None
     if not hasattr(type(X), "schema"):
         return None
-    narwhals = checks.optional("narwhals", "narwhals", "frames", "a frame that is not from pandas")
+    narwhals = import_optional("narwhals", "narwhals", "frames", "a frame that is not from pandas")
     frame = narwhals.from_native(X, pass_through=True)
     if isinstance(frame, narwhals.LazyFrame):
         raise TypeError("X is a lazy frame, which holds no values yet: pass X.collect()")

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.types import Floats
 from . import checks, limits
-from .checks import Floats
 
 _EPS = 2.0**-52
 _SINGLE_EPS = 2.0**-23

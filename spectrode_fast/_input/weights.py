@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.types import Floats
 from . import checks, frames
-from .checks import Floats
 
 NEGLIGIBLE = 1e-16  # beside the largest weight; such a row changes no digit of the covariance
 

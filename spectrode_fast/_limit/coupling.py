@@ -13,7 +13,7 @@ from .._kernels.solve import branches, pairs, support
 from .._kernels.solve.support import BLOCK, ROW_BLOCK, X
 from .._kernels.sums.field import Field
 from .fields import failure, find_edges, make_field, too_many_intervals
-from .psd import PSD
+from .psd import PSD, mixture
 
 _PAIR_SLICE = 1 << 20  # pairs of branches in one call into a kernel; nearly all are ruled out
 _IRRELEVANT = 1e-30  # beside the weights that the rank reaches down to
@@ -32,12 +32,16 @@ class Coupling(NamedTuple):
 
 def unequal(rows: PSD | None) -> PSD | None:
     """Return a row spectrum, unless all its weights are equal."""
-    return rows if rows is not None and (rows._atoms.size != 1 or rows._boxes.size) else None
+    return (
+        rows
+        if rows is not None and (mixture(rows).atoms.size != 1 or mixture(rows).boxes.size)
+        else None
+    )
 
 
 def _trimmed(rows: PSD, needed: float) -> tuple[PSD, str]:
     """Set to 0 the weights that are too small to matter, or to compute with."""
-    t, w = rows._positive()
+    t, w = mixture(rows).positive_atoms()
     if t.size == 0 or t[0] >= _IRRELEVANT * t[-1]:
         return rows, ""
     enough = np.flatnonzero(np.cumsum(w[::-1])[::-1] > 1.001 * needed)
@@ -48,23 +52,24 @@ def _trimmed(rows: PSD, needed: float) -> tuple[PSD, str]:
             f"row_spectrum has weights below {_FAINTEST:g} of their mean, which were taken as 0: "
             "the eigenvalues that they give are counted in the mass at zero"
         )
-    atoms = np.where(rows._atoms < cut, 0.0, rows._atoms)
-    kept = PSD(atoms, rows._weights, uniforms=rows.uniforms, uniform_weights=rows.uniform_weights)
+    atoms = np.where(mixture(rows).atoms < cut, 0.0, mixture(rows).atoms)
+    kept = PSD(
+        atoms, mixture(rows).weights, uniforms=rows.uniforms, uniform_weights=rows.uniform_weights
+    )
     return kept, trouble
-
-
-def _share(psd: PSD) -> Fraction | int:
-    zero, positive = psd._totals
-    return Fraction(positive) / (Fraction(positive) + Fraction(zero)) if zero else 1
 
 
 def couple(psd: PSD, gamma: float, rows: PSD) -> Coupling:
     """Make the two fields."""
-    rows, trouble = _trimmed(rows, gamma * (1 - psd._zero_weight()))
-    field, other, share = make_field(psd, gamma), make_field(rows, 1.0), _share(rows)
+    rows, trouble = _trimmed(rows, gamma * (1 - mixture(psd).zero_mass()))
+    field, other, share = (
+        make_field(psd, gamma),
+        make_field(rows, 1.0),
+        mixture(rows).exact_positive_mass(),
+    )
     excess = field.excess
     if share != 1:
-        excess = float(Fraction(gamma) * _share(psd) - share)
+        excess = float(Fraction(gamma) * mixture(psd).exact_positive_mass() - share)
         excess = excess if abs(excess) > 2 * EPS * share else 0.0
     top = field.top * other.top / 4
     if top > limits.LARGEST:
@@ -74,15 +79,10 @@ def couple(psd: PSD, gamma: float, rows: PSD) -> Coupling:
     return Coupling(field._replace(excess=excess, top=top), other, psd, rows, trouble)
 
 
-def positive_mass(psd: PSD) -> float:
-    """Return the mass away from zero, to full relative accuracy."""
-    return psd._totals[1] / sum(psd._totals)
-
-
 def _side(psd: PSD, field: Field, gamma: float) -> branches.Side:
-    white, blocks = find_edges(psd, field._replace(gamma=gamma, excess=psd._excess(gamma)))
+    white, blocks = find_edges(psd, field._replace(gamma=gamma, excess=mixture(psd).excess(gamma)))
     windows = np.empty((len(white) // 2, branches.WINDOW_COLUMNS))
-    return branches.Side(field, blocks, white, windows, field.gamma * positive_mass(psd))
+    return branches.Side(field, blocks, white, windows, field.gamma * mixture(psd).positive_mass())
 
 
 @functools.cache
@@ -100,13 +100,15 @@ def _above(side: branches.Side, blocks: Floats) -> np.ndarray:
 def coupled_edges(coupling: Coupling) -> tuple[Floats, Floats]:
     """Return the table of edges, and the mass of each interval but the first, which is the rest."""
     psd, gamma = coupling.psd, coupling.field.gamma
-    if psd._totals[1] == 0:
+    if mixture(psd).totals[1] == 0:
         return np.empty((0, support.COUPLED_COLUMNS)), np.empty(0)
     sides = _side(psd, coupling.field, gamma), _side(coupling.row_psd, coupling.rows, 1 / gamma)
     sizes = [len(side.windows) for side in sides]
     total, count = math.prod(sizes), 0
     edges = np.empty((2 * min(total, limits.INTERVALS + 1), support.COUPLED_COLUMNS))
-    step = min(512 * min(sizes), _PAIR_SLICE) // (1 + len(psd._boxes) + len(coupling.rows.boxes))
+    step = min(512 * min(sizes), _PAIR_SLICE) // (
+        1 + len(mixture(psd).boxes) + len(coupling.rows.boxes)
+    )
     for first in range(0, total, step + 1):
         last = min(first + step + 1, total)
         count = pairs.scan_pairs(*sides, _probe_address(), first, last, edges, count)
@@ -132,7 +134,7 @@ def split_mass(coupling: Coupling) -> tuple[float, float]:
     """Return the mass at zero, and the rest."""
     gamma, psd = coupling.field.gamma, coupling.psd
     if coupling.field.excess <= 0:
-        return psd._zero_weight(), positive_mass(psd)
-    return psd._zero_weight() + coupling.field.excess / gamma, positive_mass(
+        return mixture(psd).zero_mass(), mixture(psd).positive_mass()
+    return mixture(psd).zero_mass() + coupling.field.excess / gamma, mixture(
         coupling.row_psd
-    ) / gamma
+    ).positive_mass() / gamma

@@ -7,18 +7,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.pickling import check_stored_version, pickled_by_name
+from .._base.types import Floats, Whole
+from .._base.warnings import AccuracyWarning
 from .._input import checks, limits
-from .._input.checks import AccuracyWarning, Floats
 from .._kernels.jit import undispatched
 from .._kernels.read import lookup
-from .._kernels.solve.layout import Table
+from .._kernels.solve.layout import PanelTable
 from .._kernels.solve.support import X
 from .._plots.density import plot_esd
-from . import summaries, transforms
+from . import stieltjes, summaries
+from .batches import Solution
 from .coupling import unequal
-from .driver import Solution
 from .frozen import Frozen, Function
-from .psd import PSD
+from .psd import PSD, mixture
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,7 +29,7 @@ _STATE_VERSION = 2  # adds the row spectrum, and its columns in the table of edg
 _density = undispatched(lookup.density)
 
 
-@checks.public
+@pickled_by_name
 class ESD(Frozen):
     """The limit distribution of the eigenvalues of a sample covariance matrix.
 
@@ -126,12 +128,12 @@ class ESD(Frozen):
 
     def mean(self) -> float:
         """Return the mean, which is the population's."""
-        return self._psd._moments()[0]
+        return mixture(self._psd).mean_and_std()[0]
 
     def std(self) -> float:
         """Return the standard deviation."""
-        mean, deviation = self._psd._moments()
-        spread = math.hypot(*self._rows._moments()) if self._rows else 1.0
+        mean, deviation = mixture(self._psd).mean_and_std()
+        spread = math.hypot(*mixture(self._rows).mean_and_std()) if self._rows else 1.0
         return math.hypot(deviation, math.sqrt(self._gamma) * spread * mean)
 
     def mode(self) -> float:
@@ -164,18 +166,18 @@ class ESD(Frozen):
             )
         return complex(total) if np.iscomplexobj(total) else float(total)
 
-    def _transform(self, z: ArrayLike, *, companion: bool, derivative: checks.Whole) -> Any:
-        request = transforms.Request(
+    def _transform(self, z: ArrayLike, *, companion: bool, derivative: Whole) -> Any:
+        request = stieltjes.Request(
             psd=self._psd,
             row_psd=unequal(self._rows),
             companion=companion,
-            derivative=transforms.checked_derivative(derivative),
+            derivative=stieltjes.checked_derivative(derivative),
             edges=self._solution.edges,
         )
         points = checks.numeric("z", z, allow_complex=True)
-        return transforms.evaluate(request, np.array(self._gamma), points)
+        return stieltjes.evaluate(request, np.array(self._gamma), points)
 
-    def stieltjes(self, z: ArrayLike, *, derivative: checks.Whole = 0) -> Any:
+    def stieltjes(self, z: ArrayLike, *, derivative: Whole = 0) -> Any:
         """Return m(z), the mean of 1/(x - z), or its first or second `derivative` in z.
 
         On the real axis it is the limit from above. The function `stieltjes` gives the same
@@ -189,14 +191,14 @@ class ESD(Frozen):
         """
         return self._transform(z, companion=False, derivative=derivative)
 
-    def companion_stieltjes(self, z: ArrayLike, *, derivative: checks.Whole = 0) -> Any:
+    def companion_stieltjes(self, z: ArrayLike, *, derivative: Whole = 0) -> Any:
         """Return ``v(z) = gamma m(z) - (1 - gamma)/z``, the transform of the n by n matrix.
 
         `derivative` is as for `stieltjes`.
         """
         return self._transform(z, companion=True, derivative=derivative)
 
-    def grid(self, points: checks.Whole = 200) -> tuple[Floats, Floats]:
+    def grid(self, points: Whole = 200) -> tuple[Floats, Floats]:
         """Return ``(x, density)``, with `points` points for each interval, ready to plot.
 
         The points include the edges and crowd where the density bends. Where it is unbounded, the
@@ -254,7 +256,7 @@ class ESD(Frozen):
         } | {key: checks.read_only(array) for key, array in arrays.items()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        checks.stored_version(state, "ESD", _STATE_VERSION)
+        check_stored_version(state, "ESD", _STATE_VERSION)
         panels, bounds, edges, masses = (
             np.array(state[key], dtype=np.float64, order="C")
             for key in ("panels", "bounds", "edges", "masses")
@@ -262,7 +264,11 @@ class ESD(Frozen):
         self._psd, self._gamma, self._tol = state["psd"], state["gamma"], state["tol"]
         self._rows = state["row_spectrum"] if state["version"] > 1 else None
         self._solution = Solution(
-            Table(panels, bounds), edges, masses, state["mass_at_zero"], state["error_estimate"]
+            PanelTable(panels, bounds),
+            edges,
+            masses,
+            state["mass_at_zero"],
+            state["error_estimate"],
         )
 
 
@@ -275,3 +281,13 @@ def as_esd(value: Any) -> ESD:
             "esd has a row_spectrum, and this result needs independent rows of equal weight"
         )
     return value
+
+
+def edge_table(esd: ESD) -> Floats:
+    """Return an ESD's table of edges, whose columns `_kernels.solve.support` names."""
+    return esd._solution.edges
+
+
+def tolerance(esd: ESD) -> float:
+    """Return the `tol` that an ESD was solved for."""
+    return esd._tol

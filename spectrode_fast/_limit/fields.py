@@ -15,7 +15,7 @@ from .._kernels.sums import proxies, tree
 from .._kernels.sums.field import Field
 from .._kernels.sums.fold import FOLD_FROM, fold
 from .._kernels.sums.gather import GAUSS, add_box, gather
-from .psd import PSD
+from .psd import PSD, mixture
 
 TREE_FROM = 200  # atoms; below this, summing them all is faster than choosing among them
 _LEAF = 48  # a leaf holds half this many atoms or more, which is more than its proxies
@@ -44,10 +44,10 @@ def with_addresses(field: Field, atoms: float) -> Field:
 
 def upper_bound(psd: PSD, gamma: float) -> float:
     """Return a bound on the support, or refuse a spectrum that is out of range."""
-    t = psd._positive()[0]
+    t = mixture(psd).positive_atoms()[0]
     least, largest = (t.item(0), t.item(-1)) if t.size else (math.inf, 0.0)
-    if psd._boxes.size:
-        ends = psd._boxes[:, :2]
+    if mixture(psd).boxes.size:
+        ends = mixture(psd).boxes[:, :2]
         least, largest = min(least, float(ends[ends > 0].min())), max(largest, float(ends.max()))
     top = largest * (1 + math.sqrt(gamma)) ** 2
     if least < limits.SMALLEST or top > limits.LARGEST:
@@ -65,7 +65,7 @@ def tree_depth(atoms: int) -> int:
 
 def make_field(psd: PSD, gamma: float, room_for: int = 0) -> Field:
     """Lay out a spectrum for the kernels, with scratch space for it or for this many atoms."""
-    (t, w), boxes = psd._positive(), psd._boxes
+    (t, w), boxes = mixture(psd).positive_atoms(), mixture(psd).boxes
     # A uniform component takes about 13 pieces for each decade of zoom.
     room = (
         max(t.size, room_for)
@@ -78,7 +78,7 @@ def make_field(psd: PSD, gamma: float, room_for: int = 0) -> Field:
         w,
         boxes,
         float(gamma),  # functions that are called by address take exactly these types
-        psd._excess(gamma),
+        mixture(psd).excess(gamma),
         upper_bound(psd, gamma),
         depth,
         np.zeros((2 << deepest, proxies.PROXIES + 1)) if deepest else _NO_PROXIES,

@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._base.pickling import pickled_by_name
+from .._base.types import Floats, Real, Whole
+from .._base.warnings import AccuracyWarning
 from .._input import checks
-from .._input.checks import AccuracyWarning, Floats, Real, Whole
 from .._kernels.solve import fpa as kernels
-from .psd import PSD, as_psd
+from .psd import PSD, as_psd, mixture
 
 _SIMD_ACROSS_ATOMS_FROM = 64
 _SLICE = 50_000_000  # terms in one call into a kernel, during which Ctrl-C goes unnoticed
@@ -18,7 +20,7 @@ _STEP_COST, _BOX_COST = 16, 100  # in such terms
 _MOST_STEPS = 2.0**53  # they are counted in doubles
 
 
-@checks.public
+@pickled_by_name
 class FPAResult(NamedTuple):
     """What `fpa` returns. Each field is shaped as its `z`.
 
@@ -42,7 +44,7 @@ class FPAResult(NamedTuple):
 
 def _iterate(psd: PSD, settings: tuple[float, float, float], points: Floats) -> None:
     """Step a batch of points until each has finished, dropping the finished ones as it goes."""
-    (t, w), boxes = psd._positive(), psd._boxes
+    (t, w), boxes = mixture(psd).positive_atoms(), mixture(psd).boxes
     wt, lanes = w * t, np.empty((kernels.LANE_ROWS, kernels.LANES))
     few_atoms = 0 < t.size < _SIMD_ACROSS_ATOMS_FROM and boxes.size == 0
     live, work, spent = np.arange(points.shape[1]), points.copy(), 0
@@ -62,7 +64,7 @@ def _iterate(psd: PSD, settings: tuple[float, float, float], points: Floats) -> 
 
 
 def _cost(psd: PSD) -> int:
-    return psd._atoms.size + _BOX_COST * len(psd._boxes) + _STEP_COST
+    return mixture(psd).atoms.size + _BOX_COST * len(mixture(psd).boxes) + _STEP_COST
 
 
 def iterate(

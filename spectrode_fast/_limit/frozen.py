@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.types import Floats, Real, Whole
 from .._input import checks
-from .._input.checks import Floats, Real, Whole
 from .pointwise import of_points, of_shares
 
 Function = Callable[[Floats], ArrayLike]

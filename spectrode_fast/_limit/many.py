@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.types import Real, Whole
+from .._base.warnings import AccuracyWarning
 from .._input import checks
-from .._input.checks import AccuracyWarning
-from . import driver
+from .._threads import Jobs, out_of_turn, worker_count
+from . import batches
 from .esd import ESD
 from .psd import PSD, as_psd, as_rows
-from .threads import Jobs, out_of_turn, worker_count
 
 
 def _pairs(psds: Any, gammas: Any) -> list[tuple[Any, float]]:
@@ -47,22 +48,22 @@ class _Sweep:
         self.pairs = pairs
         self.tol = tol
         self.row_psd = row_psd
-        self.jobs = Jobs(len(pairs), workers, driver.BATCH_SIZE)
+        self.jobs = Jobs(len(pairs), workers, batches.BATCH_SIZE)
         self.results: list[Any] = [None] * len(pairs)
         self.troubles: dict[int, str] = {}
 
-    def _pose(self, row: int) -> driver.Problem:
+    def _pose(self, row: int) -> batches.Problem:
         spectrum, gamma = self.pairs[row]
-        return driver.pose(as_psd(spectrum), gamma, self.row_psd)
+        return batches.pose(as_psd(spectrum), gamma, self.row_psd)
 
-    def _keep(self, row: int, problem: driver.Problem, batch: driver.Batch, place: int) -> None:
+    def _keep(self, row: int, problem: batches.Problem, batch: batches.Batch, place: int) -> None:
         solution, _, trouble = batch.result(place)
         self.results[row] = ESD._wrap(problem.psd, problem.gamma, self.tol, solution, self.row_psd)
         if trouble:
             self.troubles[row] = trouble
 
-    def _solve(self, problems: dict[int, driver.Problem]) -> None:
-        batch = driver.Batch(list(problems.values()), self.tol)
+    def _solve(self, problems: dict[int, batches.Problem]) -> None:
+        batch = batches.Batch(list(problems.values()), self.tol)
         while out_of_turn(batch.advance):
             if min(problems) >= self.jobs.end:  # an earlier row has failed, or Ctrl-C was pressed
                 return
@@ -72,7 +73,7 @@ class _Sweep:
 
     def work(self, rows: range) -> None:
         """Solve some rows: the small spectra in one batch, and each of the others in its own."""
-        small: dict[int, driver.Problem] = {}
+        small: dict[int, batches.Problem] = {}
         for row in rows:
             problem = self.jobs.attempt(row, self._pose, row)
             if problem and problem.field is None:
@@ -87,8 +88,8 @@ def spectrode_many(
     psds: PSD | Iterable[PSD | ArrayLike],
     gammas: ArrayLike,
     *,
-    tol: checks.Real = driver.DEFAULT_TOL,
-    workers: checks.Whole | None = None,
+    tol: Real = batches.DEFAULT_TOL,
+    workers: Whole | None = None,
     progress: bool = False,
     row_spectrum: PSD | ArrayLike | None = None,
 ) -> list[ESD]:

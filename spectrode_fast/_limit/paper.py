@@ -5,8 +5,9 @@ import warnings
 
 import numpy as np
 
+from .._base.types import Floats
+from .._base.warnings import AccuracyWarning
 from .._input import limits
-from .._input.checks import AccuracyWarning, Floats
 from .._kernels.solve import grid
 from .._kernels.sums.field import Field
 from .fields import make_field, merge_blocks

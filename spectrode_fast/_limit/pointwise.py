@@ -6,7 +6,7 @@ from typing import Any, Protocol, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input.checks import Floats, Real
+from .._base.types import Floats, Real
 
 
 class OfPoints(Protocol):

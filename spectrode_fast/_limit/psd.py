@@ -2,15 +2,16 @@
 
 import functools
 import math
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.pickling import check_stored_version, pickled_by_name
+from .._base.types import Floats
 from .._input import checks, limits
-from .._input.checks import Floats
 from .._input.spectra import distinct_positive, eigenvalues, semidefinite, symmetric_matrix
+from .mixture import Mixture
 
 _STATE_VERSION = 1
 _EPS = 2.0**-52
@@ -46,7 +47,7 @@ def _boxes(uniforms: Any, uniform_weights: Any) -> Floats:
     return boxes[np.lexsort(boxes.T[::-1])]
 
 
-@checks.public
+@pickled_by_name
 class PSD:
     """A population spectral distribution: a mixture of atoms and uniform components.
 
@@ -69,7 +70,8 @@ class PSD:
     (array([1., 3.]), array([0.25, 0.5 ]), array([0.25]))
     """
 
-    __slots__ = ("_atoms", "_boxes", "_totals", "_weights")
+    __slots__ = ("_mixture",)
+    _mixture: Mixture
 
     def __init__(
         self,
@@ -112,7 +114,7 @@ class PSD:
         w /= at_zero + positive
         if not plain:
             boxes[:, 2] /= at_zero + positive
-        self._atoms, self._weights, self._boxes, self._totals = t, w, boxes, (at_zero, positive)
+        self._mixture = Mixture(t, w, boxes, (at_zero, positive))
 
     @classmethod
     def from_covariance(cls, matrix: ArrayLike) -> "PSD":
@@ -129,73 +131,29 @@ class PSD:
     @property
     def atoms(self) -> Floats:
         """The distinct atoms that have weight, ascending."""
-        return checks.read_only(self._atoms)
+        return checks.read_only(self._mixture.atoms)
 
     @property
     def weights(self) -> Floats:
         """The normalised weight of each of `atoms`."""
-        return checks.read_only(self._weights)
+        return checks.read_only(self._mixture.weights)
 
     @property
     def uniforms(self) -> Floats:
         """The uniform components that have weight, as ascending rows of (a, b)."""
-        return checks.read_only(self._boxes[:, :2])
+        return checks.read_only(self._mixture.boxes[:, :2])
 
     @property
     def uniform_weights(self) -> Floats:
         """The normalised weight of each of `uniforms`."""
-        return checks.read_only(self._boxes[:, 2])
-
-    def _positive(self) -> tuple[Floats, Floats]:
-        """Return the positive atoms and their weights."""
-        if self._totals[0] > 0:
-            return self._atoms[1:], self._weights[1:]
-        return self._atoms, self._weights
-
-    def _zero_weight(self) -> float:
-        return self._totals[0] / sum(self._totals)
-
-    def _excess(self, gamma: float) -> float:
-        """Return gamma * (mass away from zero) - 1, whose sign sets the kind of the lowest edge."""
-        at_zero, positive = self._totals
-        if at_zero == 0:
-            return gamma - 1.0
-        share = Fraction(positive) / (Fraction(positive) + Fraction(at_zero))
-        excess = float(Fraction(gamma) * share - 1)
-        # With rank n, gamma = p/n has been rounded, and what is left is no real gap.
-        return excess if abs(excess) > 2 * _EPS else 0.0
-
-    def _moments(self) -> tuple[float, float]:
-        """Return the mean and the standard deviation."""
-        a, b, weight = self._boxes.T
-        mean = float(self._weights @ self._atoms + weight @ (a / 2 + b / 2))
-        if mean == 0:
-            return 0.0, 0.0
-        deviations = np.concatenate(
-            [
-                np.sqrt(self._weights) * (self._atoms - mean),
-                np.sqrt(weight) * (a / 2 + b / 2 - mean),
-                np.sqrt(weight / 12) * (b - a),
-            ]
-        )
-        return mean, mean * float(np.linalg.norm(deviations / mean))
-
-    def _cdf(self, t: Floats) -> Floats:
-        below = np.concatenate([[0.0], np.cumsum(self._weights)])
-        total = below[np.searchsorted(self._atoms, t, side="right")]
-        for a, b, weight in self._boxes:
-            total += weight * np.clip((t - a) / (b - a), 0, 1)
-        return np.minimum(total, 1.0)
-
-    def _ppf(self, q: Floats) -> Floats:
-        knots = np.union1d(self._atoms, self._boxes[:, :2])
-        after, jumps = self._cdf(knots), np.zeros(knots.size)
-        jumps[np.searchsorted(knots, self._atoms)] = self._weights
-        levels = np.maximum.accumulate(np.column_stack([after - jumps, after]).ravel())
-        return np.interp(q, levels, knots.repeat(2))
+        return checks.read_only(self._mixture.boxes[:, 2])
 
     def _key(self) -> tuple[bytes, ...]:
-        return self._atoms.tobytes(), self._weights.tobytes(), self._boxes.tobytes()
+        return (
+            self._mixture.atoms.tobytes(),
+            self._mixture.weights.tobytes(),
+            self._mixture.boxes.tobytes(),
+        )
 
     def __eq__(self, other: object) -> bool:
         return self._key() == other._key() if isinstance(other, PSD) else NotImplemented
@@ -205,10 +163,15 @@ class PSD:
 
     def __repr__(self) -> str:
         parts = []
-        for count, noun in (self._atoms.size, "atom"), (len(self._boxes), "uniform"):
+        for count, noun in (
+            (self._mixture.atoms.size, "atom"),
+            (len(self._mixture.boxes), "uniform"),
+        ):
             if count:
                 parts.append(f"{count} {noun}{'s' if count > 1 else ''}")
-        ends = np.concatenate([self._atoms[:1], self._atoms[-1:], self._boxes[:, :2].ravel()])
+        ends = np.concatenate(
+            [self._mixture.atoms[:1], self._mixture.atoms[-1:], self._mixture.boxes[:, :2].ravel()]
+        )
         return f"<PSD: {' and '.join(parts)} in [{ends.min():.6g}, {ends.max():.6g}]>"
 
     def __getstate__(self) -> dict[str, Any]:
@@ -216,18 +179,18 @@ class PSD:
             "version": _STATE_VERSION,
             "atoms": self.atoms,
             "weights": self.weights,
-            "boxes": checks.read_only(self._boxes),
-            "totals": self._totals,
+            "boxes": checks.read_only(self._mixture.boxes),
+            "totals": self._mixture.totals,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        checks.stored_version(state, "PSD", _STATE_VERSION)
+        check_stored_version(state, "PSD", _STATE_VERSION)
         # Copies, because arrays that came over a network may be read-only.
-        self._atoms, self._weights, self._boxes = (
+        atoms, weights, boxes = (
             np.array(state[key], dtype=np.float64, order="C")
             for key in ("atoms", "weights", "boxes")
         )
-        self._totals = state["totals"]
+        self._mixture = Mixture(atoms, weights, boxes, state["totals"])
 
 
 @functools.lru_cache(8)
@@ -235,17 +198,26 @@ def _equal_weights(count: int) -> Floats:
     return np.full(count, 1 / count)  # shared, since a PSD never changes its arrays
 
 
+def mixture(psd: PSD) -> Mixture:
+    """Return the numbers of a PSD. The rest of the package reads them only through this."""
+    return psd._mixture
+
+
+def _from_mixture(numbers: Mixture) -> PSD:
+    psd = PSD.__new__(PSD)
+    psd._mixture = numbers
+    return psd
+
+
 def as_psd(value: PSD | ArrayLike, name: str = "psd") -> PSD:
     """Return a PSD, or the PSD of a plain array of eigenvalues."""
     if isinstance(value, PSD):
         return value
-    psd = PSD.__new__(PSD)
     t = distinct_positive(value)
-    if t is None:
-        psd._build(name, value, None, (), None)
-    else:  # the usual case, which must cost little beside a solve
-        w = _equal_weights(t.size)
-        psd._atoms, psd._weights, psd._boxes, psd._totals = t, w, _NO_BOXES, (0.0, float(t.size))
+    if t is not None:  # the usual case, which must cost little beside a solve
+        return _from_mixture(Mixture(t, _equal_weights(t.size), _NO_BOXES, (0.0, float(t.size))))
+    psd = PSD.__new__(PSD)
+    psd._build(name, value, None, (), None)
     return psd
 
 
@@ -253,19 +225,20 @@ def as_rows(value: PSD | ArrayLike | None) -> PSD | None:
     """Return a row spectrum scaled to mean 1, or None."""
     if value is None:
         return None
-    given = as_psd(value, "row_spectrum")
-    a, b, weight = given._boxes.T
-    mean = float(given._weights @ given._atoms + weight @ (a / 2 + b / 2))
+    psd = as_psd(value, "row_spectrum")
+    given = mixture(psd)
+    mean = given.mean()
     if not mean > 0:
         raise ValueError("row_spectrum must not be all zero")
     if abs(mean - 1) <= 8 * _EPS:
-        return given
-    atoms, boxes = given._atoms / mean, given._boxes / [mean, mean, 1.0]
-    if (atoms[1:] > atoms[:-1]).all() and atoms[:1].all() == given._atoms[:1].all():
-        rows = PSD.__new__(PSD)
-        rows._atoms, rows._weights, rows._totals = atoms, given._weights, given._totals
+        return psd
+    atoms = given.atoms / mean
+    if (atoms[1:] > atoms[:-1]).all() and atoms[:1].all() == given.atoms[:1].all():
+        scaled = given._replace(atoms=atoms)
     else:  # rounding has merged some
-        rows = PSD(atoms, given._weights, uniforms=given.uniforms, uniform_weights=weight)
+        scaled = mixture(
+            PSD(atoms, given.weights, uniforms=psd.uniforms, uniform_weights=psd.uniform_weights)
+        )
+    boxes = given.boxes / [mean, mean, 1.0]
     boxes[:, 1] = np.maximum(boxes[:, 1], np.nextafter(boxes[:, 0], math.inf))
-    rows._boxes = boxes
-    return rows
+    return _from_mixture(scaled._replace(boxes=boxes))

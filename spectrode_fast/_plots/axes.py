@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from .._input import checks
+from .._base.optional import import_optional
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -12,7 +12,7 @@ def given_or_new(ax: "Axes | None") -> "Axes":
     """Return the caller's axes, or those of a new figure."""
     if ax is not None:
         return ax
-    pyplot = checks.optional("matplotlib.pyplot", "matplotlib", "plot", "plotting")
+    pyplot = import_optional("matplotlib.pyplot", "matplotlib", "plot", "plotting")
     return pyplot.subplots(layout="constrained")[1]
 
 

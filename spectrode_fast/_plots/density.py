@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input.checks import Floats
+from .._base.types import Floats
 from .._input.spectra import eigenvalues
 from .axes import given_or_new, label_log_axis
 

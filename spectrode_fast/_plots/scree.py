@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._input.checks import Floats
+from .._base.types import Floats
 from .axes import given_or_new, label_log_axis
 
 if TYPE_CHECKING:

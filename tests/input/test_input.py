@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import spectrode_fast as sf
 from spectrode_fast._input import checks, limits
 from spectrode_fast._kernels.solve import batch
-from spectrode_fast._limit import driver
+from spectrode_fast._limit import batches
 
 from ..common import gaussian
 
@@ -151,12 +151,12 @@ def test_bad_covariance(matrix, message):
     ],
 )
 def test_sizes_past_the_limits_are_refused_before_the_march(call, monkeypatch):
-    result = driver.Batch.result
+    result = batches.Batch.result
 
     def after_a_small_march(self, i):
         assert self._space.jobs[i, batch.PANELS] < 10
         return result(self, i)
 
-    monkeypatch.setattr(driver.Batch, "result", after_a_small_march)
+    monkeypatch.setattr(batches.Batch, "result", after_a_small_march)
     with pytest.raises(ValueError, match="limit of"):
         call()

@@ -5,13 +5,13 @@ import pytest
 
 import spectrode_fast as sf
 from spectrode_fast._kernels.sums.field import COUNT
-from spectrode_fast._limit import driver
+from spectrode_fast._limit import batches
 
 K = np.arange(1.0, 1001)
 
 
 def panel_count(atoms, gamma):
-    return len(driver.solve(sf.PSD(atoms), gamma, 1e-10)[0].table.panels)
+    return len(batches.solve(sf.PSD(atoms), gamma, 1e-10)[0].table.panels)
 
 
 def test_a_separate_atom_takes_one_panel_from_each_edge():
@@ -27,7 +27,7 @@ def test_the_lengths_keep_the_panels_few(atoms, gamma, most):
 
 def test_the_near_list_stays_short_down_many_scales():
     """The march ends in the middle of the interval, having come down from its top."""
-    single = driver.Batch([driver.pose(sf.PSD(np.logspace(0, -8, 3000)), 0.5)], 1e-10)
+    single = batches.Batch([batches.pose(sf.PSD(np.logspace(0, -8, 3000)), 0.5)], 1e-10)
     field = single._problems[0].field
     while single.advance():
         pass

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import spectrode_fast as sf
-from spectrode_fast._limit import coupling, stieltjes
+from spectrode_fast._limit import coupling, unknowns
 
 from .strategies import atomic, bulk, decades, mixtures
 
@@ -35,7 +35,7 @@ def test_closed_form_cdf(psd, rows, gamma):
     esd = sf.spectrode(psd, gamma, row_spectrum=rows)
     x, rows = bulk(esd), esd.row_spectrum
     assume(rows.atoms.size > 1)
-    u, y = stieltjes.solve_both(coupling.couple(psd, gamma, rows), esd._solution.edges, x + 0j).T
+    u, y = unknowns.solve_both(coupling.couple(psd, gamma, rows), esd._solution.edges, x + 0j).T
     g = gamma * (psd.weights @ (psd.atoms[:, None] / (psd.atoms[:, None] - u)))
     assert_allclose(-u * y * g, x, rtol=1e-7)
     turns = [

@@ -11,6 +11,4 @@ ways.
 from .reading import read_table
 from .table import DataTable, complete
 
-Table = DataTable  # the name by which `components` and `estimates` import it
-
-__all__ = ["DataTable", "Table", "complete", "read_table"]
+__all__ = ["DataTable", "complete", "read_table"]

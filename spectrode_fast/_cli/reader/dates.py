@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._input.checks import Floats
+from ..._base.types import Floats
 from .cells import spread
 
 _MAJORITY = 0.7  # of a column's cells must be dates; the rest may be codes, totals or misprints

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._input.checks import Floats
+from ..._base.types import Floats
 from . import dates
 from . import header as rules
 from .cells import Row, is_missing, is_number, is_text, is_whole, spread

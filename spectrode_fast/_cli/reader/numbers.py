@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..._base.types import Floats
 from ..._input import limits
-from ..._input.checks import Floats
 from . import cells
 from .cells import Row
 from .request import Request

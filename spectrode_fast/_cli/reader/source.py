@@ -11,7 +11,8 @@ import zlib
 from types import ModuleType
 from typing import IO, Any
 
-from ..._input import checks, limits
+from ..._base.optional import import_optional
+from ..._input import limits
 from .request import Say
 
 _MARKS = [  # UTF-32 first, as its mark starts with that of UTF-16
@@ -30,7 +31,7 @@ SMALLER = "save a part of it as another file, or load it in Python and call the 
 def library(module: str, purpose: str) -> ModuleType:
     """Import the library that reads a format, or say how to install it."""
     package = module.partition(".")[0].replace("_", "-")
-    return checks.optional(module, package, "formats", f"reading {purpose}")
+    return import_optional(module, package, "formats", f"reading {purpose}")
 
 
 def require_size(size: float, *, packed: bool) -> None:

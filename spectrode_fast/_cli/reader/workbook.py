@@ -10,8 +10,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from ..._base.types import Floats
 from ..._input import limits
-from ..._input.checks import Floats
 from .cells import Row, is_number, spelled, spread, unmarked
 from .layout import find_layout, telling_rows
 from .numbers import CellParser

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._input.checks import Floats
+from ..._base.types import Floats
 from ..reader import DataTable
 
 _CUSTOMARY = re.compile(

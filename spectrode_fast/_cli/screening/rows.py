@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 
-from ..._input.checks import Floats
+from ..._base.types import Floats
 from ..reader import DataTable
 from ..reader.request import Say, listed
 

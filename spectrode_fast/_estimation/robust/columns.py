@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._input.checks import Floats
+from ..._base.types import Floats
 from .observations import Mask, Observations, median
 
 _MOST_PULL = 2.0  # standard errors; a column that stands apart may only be in other units

@@ -12,7 +12,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._input.checks import Floats
+from ..._base.types import Floats
 from .columns import log_variance_noise
 from .observations import median
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._input.checks import Floats
+from ..._base.types import Floats
 
 _BATCH = 1_000_000  # entries of the matrices that are inverted in one call
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._base.types import Floats
 from ..._input import data
-from ..._input.checks import Floats
 
 Mask = NDArray[np.bool_]
 _HALVES = 0.5 - 1e-12, 0.5 + 1e-12  # either side of an exact tie

@@ -5,8 +5,8 @@ A length is measured against the other rows alone, so an outlier cannot hide beh
 
 import numpy as np
 
-from ..._input.checks import Floats
-from ..diagnosis import squared_lengths
+from ..._base.types import Floats
+from ..._sample.diagnosis import squared_lengths
 from .observations import Observations, median, weighted_median
 
 _LEAST_FREEDOM = 4.0  # of Student's t: the usual choice for robust fits

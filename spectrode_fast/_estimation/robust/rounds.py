@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._base.types import Floats
 from ..._input import data
-from ..._input.checks import Floats
-from ..decompose import compose, decompose
-from ..fitting import Fitted, Report
-from ..inverse import fit_spectrum, rows_were_dependent
+from ..._sample.decompose import compose, decompose
+from ..population import fit_spectrum, rows_were_dependent
+from ..quest_inversion import Fitted, Report
 from . import columns, gaps, outliers
 from .observations import Observations
 

@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._input.checks import Floats, ModelWarning
-from .. import diagnosis
-from ..rows import estimate_correlations
+from ..._base.types import Floats
+from ..._base.warnings import ModelWarning
+from ..._sample import diagnosis
+from ..row_spectra import estimate_correlations
 from .observations import Observations, median
 
 _LEADING = 1 / 3  # of the components; with all of a wide table's, no order of the rows would show

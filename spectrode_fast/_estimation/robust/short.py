@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._input.checks import Floats
+from ..._base.types import Floats
 from .columns import log_variance_noise
 from .consistency import share_moved, variance_scores
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._input.checks import Floats
+from ..._base.types import Floats
 from .columns import measure, pull
 from .observations import Mask, Observations, median
 

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._input.checks import AccuracyWarning, Floats, ModelWarning
-from ..fitting import Report
-from ..rows import row_eigenvalues
+from ..._base.types import Floats
+from ..._base.warnings import AccuracyWarning, ModelWarning
+from ..quest_inversion import Report
+from ..row_spectra import row_eigenvalues
 from . import columns, consistency, gaps, outliers, serial, short
 from .observations import Mask, Observations, median, observe
 from .rounds import Rounds, Shrunk, shrink_rows

@@ -19,7 +19,7 @@ from ..solve.layout import (
     POWER,
     SIDE,
     START,
-    Table,
+    PanelTable,
 )
 
 _QUANTILE_STEPS = 100  # bisection alone would need 53
@@ -106,7 +106,7 @@ def _density_in_panel(panels: Floats, i: int, x: Floats, out: Floats) -> None:
 
 
 @kernel
-def density(table: Table, x: Floats, out: Floats) -> None:
+def density(table: PanelTable, x: Floats, out: Floats) -> None:
     """Evaluate the continuous density, taking together the neighbours that share a panel."""
     panels, bounds = table
     i = first = 0
@@ -120,7 +120,7 @@ def density(table: Table, x: Floats, out: Floats) -> None:
 
 
 @kernel
-def cumulative(table: Table, x: Floats, upper: bool, out: Floats) -> None:
+def cumulative(table: PanelTable, x: Floats, upper: bool, out: Floats) -> None:
     """Evaluate the CDF, or with `upper` the survival function."""
     panels, bounds = table
     row, i = ABOVE if upper else BELOW, 0
@@ -163,7 +163,7 @@ def invert_mass(panels: Floats, i: int, mass: float, guess: float) -> float:
 
 
 @kernel
-def quantile(table: Table, q: Floats, upper: bool, out: Floats) -> None:
+def quantile(table: PanelTable, q: Floats, upper: bool, out: Floats) -> None:
     """Evaluate the least x with CDF >= q, or with `upper` the least with survival <= q."""
     panels, bounds = table
     row, sign = (ABOVE, -1.0) if upper else (BELOW, 1.0)

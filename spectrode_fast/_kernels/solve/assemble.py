@@ -21,7 +21,7 @@ from .layout import (
     SIDE,
     START,
     STEEPNESS,
-    Table,
+    PanelTable,
 )
 from .support import BLOCK
 
@@ -61,7 +61,7 @@ def _reverse(panels: Floats, roots: Complexes, first: int, last: int) -> None:
 
 @separate_returning(numba.types.UniTuple(numba.float64, 2))
 def assemble(
-    table: Table,
+    table: PanelTable,
     roots: Complexes,
     edges: Floats,
     weights: Floats,

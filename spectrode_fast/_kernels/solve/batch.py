@@ -14,7 +14,7 @@ from ..jit import by_address, inlined, kernel
 from ..sums.field import Field
 from ..sums.tree import READY
 from .assemble import assemble
-from .layout import Table
+from .layout import PanelTable
 from .march import CAUTIOUS, NEXT_HALF, NodeSolvers, march
 from .support import Blocks, scan
 
@@ -157,7 +157,7 @@ def advance(
                 continue
 
             end += count
-            table = Table(space.panels[panel:end], space.bounds[:, panel + i : end + i + 1])
+            table = PanelTable(space.panels[panel:end], space.bounds[:, panel + i : end + i + 1])
             masses = space.masses[edge // 2 : (edge + edges.shape[0]) // 2]
             exact = blocks.mass, job[AT_ZERO], job[CONTINUOUS], masses
             found = table, space.roots[panel:end], edges

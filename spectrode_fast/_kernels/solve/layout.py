@@ -30,13 +30,13 @@ DENSITY_SERIES = 9
 MASS_SERIES = DENSITY_SERIES + ORDER
 COLUMNS = MASS_SERIES + ORDER
 
-# Rows of Table.bounds, which has one entry for each end of a panel.
+# Rows of PanelTable.bounds, which has one entry for each end of a panel.
 LEFT = 0  # x
 BELOW = 1  # the CDF there
 ABOVE = 2  # the survival function there
 
 
-class Table(NamedTuple):
+class PanelTable(NamedTuple):
     """Panels in ascending order of x, and their bounds."""
 
     panels: Floats

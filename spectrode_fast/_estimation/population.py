@@ -5,16 +5,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.pickling import pickled_by_name
+from .._base.types import Floats, Real, Whole
+from .._base.warnings import AccuracyWarning, ModelWarning, issue_warnings
 from .._input import checks, spectra
-from .._input.checks import AccuracyWarning, Floats, ModelWarning, Real, Whole
-from .._limit import driver
+from .._limit import batches
 from .._limit.esd import ESD
-from .._limit.psd import PSD, as_psd, as_rows
-from .._limit.solve import checked_solve
-from . import fitting, twins
-from .fitting import Fitted, Report
+from .._limit.psd import PSD, as_psd, as_rows, mixture
+from .._limit.spectrode import checked_solve
+from . import quest_inversion, twins
 from .losses import LOSSES
-from .rows import quantiles, row_atoms
+from .quest_inversion import Fitted, Report
+from .row_spectra import quantiles, row_atoms
 
 MAX_ITER = 1000
 _NEGLIGIBLE = 1e-100  # beside the largest eigenvalue; squares of such ratios must not underflow
@@ -23,7 +25,7 @@ _MATRIX_HINT = "; pass numpy.linalg.eigvalsh of it, or give a covariance matrix 
 _MATRIX_HINT += "and data to shrink_covariance"
 
 
-@checks.public
+@pickled_by_name
 class SpectrumFit(NamedTuple):
     """What `estimate_spectrum` returns.
 
@@ -70,7 +72,7 @@ def fit_spectrum(
         lifted = twins.lift_stragglers(positive, p, rows)
         largest *= positive.sum() / lifted.sum()  # which keeps the trace
         positive = lifted
-    found = fitting.fit(positive, size, n, row_atoms(rows, n, size), loss, max_iter, report)
+    found = quest_inversion.fit(positive, size, n, row_atoms(rows, n, size), loss, max_iter, report)
     population[-size:], shrunk[-size:] = found.population * largest, found.shrunk * largest
     if not found.converged:
         message = f"the population spectrum had not converged after {found.iterations} iterations"
@@ -109,7 +111,7 @@ def fit_given(
 
 def positive_rows(n: float, rows: PSD | None) -> float:
     """Return how many of n rows have weight."""
-    return max(round(n * (1 - rows._zero_weight())), 1) if rows else n
+    return max(round(n * (1 - mixture(rows).zero_mass())), 1) if rows else n
 
 
 def without_faint_rows(rows: PSD, n: float, sample: Floats) -> tuple[PSD, Floats]:
@@ -178,6 +180,6 @@ def estimate_spectrum(
     if rows:
         rows, sample = without_faint_rows(rows, n, sample)
     fit, n = fit_given(sample, n, rows, loss, max_iter, notes)
-    checks.warn(notes)
-    esd = checked_solve(as_psd(fit.population), sample.size / n, driver.DEFAULT_TOL, rows)
+    issue_warnings(notes)
+    esd = checked_solve(as_psd(fit.population), sample.size / n, batches.DEFAULT_TOL, rows)
     return SpectrumFit(fit.population, fit.shrunk, esd, fit.converged, fit.iterations)

@@ -5,7 +5,7 @@ import numpy as np
 from ..basics import Floats, Ints, gauss_rule
 from ..jit import inner, kernel, reduction
 from ..read.lookup import invert_mass, mass_rate, position, series
-from ..solve.layout import BELOW, HALF, LENGTH, ORDER, SIDE, START, Table
+from ..solve.layout import BELOW, HALF, LENGTH, ORDER, SIDE, START, PanelTable
 from ..solve.support import ROOT_ANCHOR, ROOT_OFFSET
 
 # Rows of the array of nodes.
@@ -25,7 +25,7 @@ for _size in range(1, _LARGEST_RULE + 1):
 
 @kernel
 def place_nodes(
-    table: Table,
+    table: PanelTable,
     edges: Floats,
     roots: Floats,
     spans: Ints,

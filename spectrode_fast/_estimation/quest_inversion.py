@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels.basics import Floats, Ints, gauss_rule
-from .._kernels.fit import descent, levels
-from .._kernels.fit.groups import group
-from .._kernels.fit.levels import Model
-from .._limit.threads import out_of_turn
+from .._kernels.quest import descent, levels
+from .._kernels.quest.groups import group
+from .._kernels.quest.levels import Model
+from .._threads import out_of_turn
 from .losses import LOSSES
 
 Report = Callable[[int], object] | None  # is told the number of steps, between calls of a kernel

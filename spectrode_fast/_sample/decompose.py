@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels.basics import EPS, Floats
-from .._limit.threads import out_of_turn
+from .._threads import out_of_turn
 
 _SQUARING_LOSES = 1e-9  # an eigenvalue this far below the largest keeps only seven digits
 _SQUARING_SKEWS = 1e-5  # and from the rows' side, its vector is orthogonal to only eleven

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels.basics import Floats
-from .._kernels.fit.groups import centre_weights
-from .._limit.psd import PSD
-from .fitting import Atoms, grouped
+from .._kernels.quest.groups import centre_weights
+from .._limit.psd import PSD, mixture
+from .quest_inversion import Atoms, grouped
 
 _EXACT_WEIGHTS = 600  # rows; past this, weights within 2% of each other are centred roughly
 _DENSE = 400  # rows; past this, a short autocorrelation is read from its spectral density
@@ -105,8 +105,8 @@ def resampled(values: Floats, count: int) -> Floats:
 def quantiles(spectrum: PSD, n: float, p: int) -> Floats:
     """Return evenly spaced quantiles of a spectrum's positive part: n, or enough to stand for n."""
     count = max(round(min(n, max(_MOST_QUANTILES, p))), 1)
-    zero = spectrum._zero_weight()
-    found = spectrum._ppf(zero + (1 - zero) * (np.arange(count) + 0.5) / count)
+    zero = mixture(spectrum).zero_mass()
+    found = mixture(spectrum).ppf(zero + (1 - zero) * (np.arange(count) + 0.5) / count)
     return np.maximum(found, 1e-100 * found[-1])
 
 

@@ -9,14 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..._base.types import Floats, Real, Whole
+from ..._base.warnings import AccuracyWarning, ModelWarning, issue_warnings
 from ..._input import checks, data, frames
-from ..._input.checks import AccuracyWarning, Floats, ModelWarning, Real, Whole
 from ..._input.weights import row_correlations, timeline
 from ..._kernels.basics import EPS
+from ..._sample.diagnosis import symmetry_notes
 from .. import twins
-from ..fitting import Fitted, Report
 from ..losses import LOSSES
-from ..shrinkage import symmetry_notes
+from ..quest_inversion import Fitted, Report
 from ..stacks import each_matrix
 from . import columns, outliers, serial, stale, varying
 from .observations import Mask, Observations, merge_rows, observe
@@ -294,5 +295,5 @@ def robust_covariance(
 
     stack = checks.numeric("X", frames.features(X), allow_missing=True)
     result, notes = each_matrix(estimate, X, stack, sample_weight, workers, progress)
-    checks.warn(notes)
+    issue_warnings(notes)
     return data.labelled(result, X, square=True)

@@ -6,14 +6,17 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.optional import import_optional
+from .._base.pickling import check_stored_version, pickled_by_name
+from .._base.types import Floats, Real, Whole
+from .._base.warnings import ModelWarning, issue_warnings
 from .._input import checks, data, frames
-from .._input.checks import Floats, ModelWarning, Real, Whole
-from .robust.fit import negligible_variance, robust_fit
+from .robust.covariance import negligible_variance, robust_fit
 from .robust.gaps import batches
 from .shrinkage import Options, shrink
 from .stacks import require_room
 
-checks.optional("sklearn", "scikit-learn", "sklearn", "an estimator class")
+import_optional("sklearn", "scikit-learn", "sklearn", "an estimator class")
 
 from sklearn.covariance import EmpiricalCovariance  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
@@ -82,12 +85,12 @@ class _Stored(EmpiricalCovariance):
         return {"version": self._version, "attributes": dict(vars(self))}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        checks.stored_version(state, type(self).__name__, self._version)
+        check_stored_version(state, type(self).__name__, self._version)
         for name, value in (self._added | state["attributes"]).items():
             setattr(self, name, value)
 
 
-@checks.public
+@pickled_by_name
 class NonlinearShrinkage(_Stored):
     """`shrink_covariance` as a scikit-learn estimator.
 
@@ -162,7 +165,7 @@ class NonlinearShrinkage(_Stored):
             self.assume_centered, self.ddof, self.halflife, self.autocorrelation, self.loss
         )
         result = shrink(rows_to_fit(self, X), sample_weight, options)
-        checks.warn(result.notes)
+        issue_warnings(result.notes)
         self.location_, self.covariance_ = result.location, result.covariance()
         self.precision_ = result.precision() if self.store_precision else None
         spectra = result.spectra()
@@ -212,7 +215,7 @@ class NonlinearShrinkage(_Stored):
         return float(-0.5 * (distance + np.log(2 * np.pi * values).sum()))
 
 
-@checks.public
+@pickled_by_name
 class RobustShrinkage(_Stored):
     """`robust_covariance` as a scikit-learn estimator, for wherever ``LedoitWolf`` is used.
 
@@ -305,7 +308,7 @@ class RobustShrinkage(_Stored):
                 autocorrelation=self.autocorrelation,
                 most_lent=_UNIT_VARIANCE,
             )
-            checks.warn(found.notes)
+            issue_warnings(found.notes)
             self.location_, self.covariance_ = found.location, found.covariance
             self.row_weights_ = found.row_weights
             self.converged_, self.n_iter_ = found.converged, found.iterations

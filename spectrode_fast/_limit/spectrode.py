@@ -5,10 +5,11 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.types import Floats, Real
+from .._base.warnings import AccuracyWarning
 from .._input import checks, limits
-from .._input.checks import AccuracyWarning, Floats, Real
 from .._kernels.solve.support import X
-from . import coupling, driver, paper
+from . import batches, coupling, paper
 from .esd import ESD
 from .fields import find_edges, make_field
 from .psd import PSD, as_psd, as_rows
@@ -16,7 +17,7 @@ from .psd import PSD, as_psd, as_rows
 
 def checked_solve(psd: PSD, gamma: float, tol: float, rows: PSD | None = None) -> ESD:
     """Solve for checked input, and warn the caller's caller if `tol` was missed."""
-    solution, _, trouble = driver.solve(psd, gamma, tol, rows)
+    solution, _, trouble = batches.solve(psd, gamma, tol, rows)
     if trouble:
         warnings.warn(trouble, AccuracyWarning, stacklevel=3)
     return ESD._wrap(psd, gamma, tol, solution, rows)
@@ -26,7 +27,7 @@ def spectrode(
     psd: PSD | ArrayLike,
     gamma: Real,
     *,
-    tol: Real = driver.DEFAULT_TOL,
+    tol: Real = batches.DEFAULT_TOL,
     row_spectrum: PSD | ArrayLike | None = None,
 ) -> ESD:
     """Compute the limit distribution of the sample eigenvalues.
@@ -147,7 +148,7 @@ def spectrode_grid(
     psd, points = as_psd(psd), paper.grid_points(eps)
     esd = None
     if checks.choice("method", method, ("panels", "paper")) == "panels":
-        esd = checked_solve(psd, gamma, min(eps, driver.DEFAULT_TOL))
+        esd = checked_solve(psd, gamma, min(eps, batches.DEFAULT_TOL))
     low, high = (esd.intervals if esd else paper.grid_support(psd, gamma, eps)).T
     total = points * low.size
     limits.require(total, limits.GRID_POINTS, "the number of grid points that eps asks for")

@@ -1,4 +1,4 @@
-"""Share numbered jobs among threads, with a progress bar on request and an ear for Ctrl-C."""
+"""Share numbered jobs among threads, with a progress bar on request. Ctrl-C stops them."""
 
 import itertools
 import os
@@ -8,7 +8,8 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from typing import Any
 
-from .._input import checks
+from ._base.optional import import_optional
+from ._input import checks
 
 _POLL = 0.1  # seconds between looks at the progress
 
@@ -89,7 +90,7 @@ class Jobs:
         with ExitStack() as stack:
             bar = None
             if progress:
-                tqdm = checks.optional("tqdm.auto", "tqdm", "progress", "progress=True").tqdm
+                tqdm = import_optional("tqdm.auto", "tqdm", "progress", "progress=True").tqdm
                 bar = stack.enter_context(tqdm(total=self.count, unit=unit))
             pool = ThreadPoolExecutor(self.workers, thread_name_prefix="spectrode")
             try:

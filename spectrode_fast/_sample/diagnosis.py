@@ -11,12 +11,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._input.checks import Floats, ModelWarning
+from .._base.types import Floats
+from .._base.warnings import ModelWarning
+from .._input import data
 
+# The variance of a Gaussian entry's square, over its squared mean.
+KAPPA = {"real": 2.0, "complex": 1.0}
 FEWEST_ROWS = 12
 DECISIVE = 4.2  # standard deviations
 _MATERIAL = 0.2  # for shrinkage: Student's t with 14 degrees of freedom, or a correlation of 0.3
 _MOST_FACTORS = 10
+_SYMMETRIC = (
+    "X is square and symmetric, so it looks like a covariance or correlation matrix, but it was "
+    "taken as data. For such a matrix use shrink_matrix(S, n)"
+)
 _dots = getattr(np, "vecdot", None)  # from NumPy 2, and much quicker
 
 
@@ -80,6 +88,11 @@ def is_material(rho: float, rows_per_column: float) -> bool:
 
 def _lagged(rows: NDArray[Any]) -> Any:
     return np.einsum("ij,ij->", rows[1:].conj(), rows[:-1])
+
+
+def symmetry_notes(rows: NDArray[Any]) -> list[Warning]:
+    """Return a warning if data look like a covariance matrix."""
+    return [ModelWarning(_SYMMETRIC)] if data.is_symmetric(rows) else []
 
 
 def heavy_tails(excess: float, remedy: str) -> ModelWarning:

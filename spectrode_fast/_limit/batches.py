@@ -12,11 +12,11 @@ from .._kernels.basics import Complexes, Floats
 from .._kernels.jit import undispatched
 from .._kernels.solve import batch, layout, march, nodes
 from .._kernels.solve.assemble import assemble
-from .._kernels.solve.layout import Table
+from .._kernels.solve.layout import PanelTable
 from .._kernels.solve.support import EDGE_COLUMNS, Blocks
 from .._kernels.sums.field import Field
 from . import coupling, fields
-from .psd import PSD
+from .psd import PSD, mixture
 
 DEFAULT_TOL = 1e-10
 # Panels get no cheaper above the first, and below the second only rounding noise is refined.
@@ -34,7 +34,7 @@ _advance_weighted = undispatched(batch.advance)
 class Solution(NamedTuple):
     """All that an ESD needs. Pickles store these fields."""
 
-    table: Table
+    table: PanelTable
     edges: Floats
     masses: Floats
     at_zero: float
@@ -56,7 +56,7 @@ class Problem(NamedTuple):
 
 def pose(psd: PSD, gamma: float, row_psd: PSD | None = None) -> Problem:
     """Prepare one solve, or refuse a spectrum that is out of range."""
-    t, w = psd._positive()
+    t, w = mixture(psd).positive_atoms()
     depth = fields.tree_depth(t.size)
     job: tuple[float, ...]
     if row_psd := coupling.unequal(row_psd):
@@ -67,14 +67,14 @@ def pose(psd: PSD, gamma: float, row_psd: PSD | None = None) -> Problem:
         job += *coupling.split_mass(both), stage, len(edges), *_NO_PROGRESS
         blocks = Blocks(masses, masses, masses, masses, masses)  # only their masses are read
         return Problem(psd, gamma, job, blocks, both.field, both.rows, edges, both.trouble)
-    if t.size <= _SMALL_ATOMS and not psd._boxes.size:
+    if t.size <= _SMALL_ATOMS and not mixture(psd).boxes.size:
         field, blocks = None, Blocks(t, t, w, w, w)
     else:
         field = fields.make_field(psd, gamma)
         blocks = fields.merge_blocks(field)
-    excess, size = psd._excess(gamma), blocks.low.size
+    excess, size = mixture(psd).excess(gamma), blocks.low.size
     # With more columns than rows, all but the mass 1/gamma moves to zero.
-    split = ((gamma - 1) / gamma, 1 / gamma) if excess > 0 else (psd._zero_weight(), 0.0)
+    split = ((gamma - 1) / gamma, 1 / gamma) if excess > 0 else (mixture(psd).zero_mass(), 0.0)
     job = t.size, size, gamma, excess, fields.upper_bound(psd, gamma), depth
     job += *split, batch.SCANNING if size else batch.SOLVED, 0, *_NO_PROGRESS
     return Problem(psd, gamma, job, blocks, field)
@@ -130,7 +130,7 @@ def _stage_addresses(weighted: bool) -> tuple[int, int, march.NodeSolvers, int]:
     """Compile the stages that the batch kernel calls, and return their addresses."""
     field = fields.make_field(PSD([1.0]), 1.0)
     rows, row, matrix = field if weighted else None, np.empty(1), np.empty((3, 3))
-    blocks, table = Blocks(row, row, row, row, row), Table(matrix, matrix[:, :2])
+    blocks, table = Blocks(row, row, row, row, row), PanelTable(matrix, matrix[:, :2])
     node_solvers = march.NodeSolvers(
         together=nodes.solve_nodes.address(field, rows, row, matrix, 0, 0.0, False, 0),
         alone=nodes.solve_alone.address(field, rows, row, matrix, 0, 0.0, False),
@@ -163,7 +163,7 @@ class Batch:
 
     def __init__(self, problems: Sequence[Problem], tol: float, keep_roots: bool = False) -> None:
         first = problems[0]
-        (t, w), blocks, field = first.psd._positive(), first.blocks, first.field
+        (t, w), blocks, field = mixture(first.psd).positive_atoms(), first.blocks, first.field
         self._bench = None
         if field is None:
             self._bench = _take_bench(max([problem.job[batch.ATOMS] for problem in problems]))
@@ -200,9 +200,9 @@ class Batch:
         edge, panel = int(job[batch.FIRST_EDGE]), int(job[batch.FIRST_PANEL])
         last_edge, last_panel = edge + int(job[batch.EDGES]), panel + int(job[batch.PANELS])
         if last_edge == edge:
-            table = Table(np.empty((0, layout.COLUMNS)), np.array([[0.0], [1.0], [0.0]]))
+            table = PanelTable(np.empty((0, layout.COLUMNS)), np.array([[0.0], [1.0], [0.0]]))
             return Solution(table, space.edges[:0].copy(), np.empty(0), 1.0, 0.0), _NO_ROOTS, ""
-        table = Table(
+        table = PanelTable(
             space.panels[panel:last_panel].copy(),
             space.bounds[:, panel + i : last_panel + i + 1].copy(),
         )

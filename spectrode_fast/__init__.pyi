@@ -1,0 +1,45 @@
+# The one list of public names. Type checkers read it, and so does `__init__.py`.
+from ._base.warnings import AccuracyWarning as AccuracyWarning
+from ._base.warnings import ModelWarning as ModelWarning
+from ._components.counting import Components as Components
+from ._components.counting import count_components as count_components
+from ._components.denoising import denoise as denoise
+from ._components.largest import largest_eigenvalue as largest_eigenvalue
+from ._components.largest import tracy_widom as tracy_widom
+from ._components.level import NoiseLevel as NoiseLevel
+from ._components.level import noise_level as noise_level
+from ._components.optimal import OptimalLSS as OptimalLSS
+from ._components.optimal import optimal_lss as optimal_lss
+from ._components.pca import AutoPCA as AutoPCA
+from ._components.spikes import spike_estimate as spike_estimate
+from ._components.spikes import spike_location as spike_location
+from ._components.spikes import spike_overlap as spike_overlap
+from ._components.spikes import spike_threshold as spike_threshold
+from ._estimation.matrix import shrink_matrix as shrink_matrix
+from ._estimation.population import SpectrumFit as SpectrumFit
+from ._estimation.population import estimate_spectrum as estimate_spectrum
+from ._estimation.quest import quest as quest
+from ._estimation.quest import quest_jacobian as quest_jacobian
+from ._estimation.robust.covariance import robust_covariance as robust_covariance
+from ._estimation.shrinkage import shrink_covariance as shrink_covariance
+from ._estimation.sklearn_classes import NonlinearShrinkage as NonlinearShrinkage
+from ._estimation.sklearn_classes import RobustShrinkage as RobustShrinkage
+from ._inference.contours import contour_integral as contour_integral
+from ._inference.hypotheses import identity_test as identity_test
+from ._inference.hypotheses import independence_test as independence_test
+from ._inference.hypotheses import lss_test as lss_test
+from ._inference.hypotheses import sphericity_test as sphericity_test
+from ._inference.lss import lss_cov as lss_cov
+from ._inference.lss import lss_mean as lss_mean
+from ._inference.samples import SignificanceResult as SignificanceResult
+from ._limit.esd import ESD as ESD
+from ._limit.fpa import FPAResult as FPAResult
+from ._limit.fpa import fpa as fpa
+from ._limit.many import spectrode_many as spectrode_many
+from ._limit.psd import PSD as PSD
+from ._limit.spectrode import spectrode as spectrode
+from ._limit.spectrode import spectrode_grid as spectrode_grid
+from ._limit.spectrode import support as support
+from ._limit.stieltjes import stieltjes as stieltjes
+
+__version__: str

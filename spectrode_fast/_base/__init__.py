@@ -1,0 +1,1 @@
+"""What every layer uses: types, warnings, pickling and optional imports."""

@@ -1,0 +1,15 @@
+"""Optional dependencies."""
+
+import importlib
+from types import ModuleType
+
+
+def import_optional(module: str, package: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"{purpose} needs {package}: run `pip install {package}`, or install spectrode_fast "
+            f"with its [{extra}] extra"
+        ) from error
