@@ -1,4 +1,6 @@
-"""The compiler flags. Every use of Numba's internals is in this file, or in `cache`."""
+"""The decorators that compile. Numba's internals are used only here, in `cache`, `lanes` and
+`references`.
+"""
 
 import contextlib
 import gc
@@ -13,6 +15,7 @@ from numba.core.cpu import CPUTargetOptions
 from numba.extending import intrinsic, overload, register_jitable
 
 from . import cache
+from .references import passed_type, passed_value
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -94,7 +97,7 @@ def reduction(function: F) -> F:
     return cast(F, register_jitable(**_FLAGS | {"fastmath": {"contract", "reassoc"}})(function))
 
 
-def by_address(compiled: Any, returns: Any = numba.none) -> Any:
+def _by_address(compiled: Any, returns: Any) -> Any:
     """Let kernels call a compiled function by its address, which runs the very same machine code.
 
     ``f.address(*example)`` compiles it, and a kernel then calls ``f(address, arguments)`` with
@@ -104,9 +107,13 @@ def by_address(compiled: Any, returns: Any = numba.none) -> Any:
     @intrinsic
     def jump(typing_context: Any, address: Any, arguments: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            convention, kinds = context.call_conv, tuple(arguments)
+            convention = context.call_conv
+            kinds = tuple(passed_type(kind) for kind in arguments)
             pointer = convention.get_function_type(returns, kinds).as_pointer()
-            unpacked = [builder.extract_value(values[1], i) for i in range(len(kinds))]
+            unpacked = [
+                passed_value(builder, kind, builder.extract_value(values[1], i))
+                for i, kind in enumerate(arguments)
+            ]
             callee = builder.inttoptr(values[0], pointer)
             status, result = convention.call_function(builder, callee, returns, kinds, unpacked)
             with cgutils.if_unlikely(builder, status.is_error):
@@ -125,7 +132,7 @@ def by_address(compiled: Any, returns: Any = numba.none) -> Any:
     def address(*example: Any) -> int:
         if not hasattr(compiled, "py_func"):  # NUMBA_DISABLE_JIT
             return 0
-        signature = tuple(numba.typeof(value) for value in example)
+        signature = tuple(passed_type(numba.typeof(value)) for value in example)
         with _compiling():
             compiled.compile(signature)
             result = compiled.overloads[signature]
@@ -138,7 +145,7 @@ def by_address(compiled: Any, returns: Any = numba.none) -> Any:
 
 
 def separate(function: Callable[..., None]) -> Any:
-    """Make a function that is compiled once, and that kernels call `by_address`.
+    """Make a function that is compiled once, and that kernels call by its address.
 
     Numba optimises a callee anew inside every function above it. For a large function under a
     deep stack of callers, that is most of the compile time.
@@ -148,7 +155,7 @@ def separate(function: Callable[..., None]) -> Any:
 
 def separate_returning(returns: Any) -> Callable[[Callable[..., Any]], Any]:
     """Like `separate`, for a function whose result has the Numba type `returns`."""
-    return lambda function: by_address(_cached(function, no_cpython_wrapper=True), returns)
+    return lambda function: _by_address(_cached(function, no_cpython_wrapper=True), returns)
 
 
 @contextlib.contextmanager

@@ -130,13 +130,13 @@ def _stage_addresses(weighted: bool) -> tuple[int, int, march.NodeSolvers, int]:
     """Compile the stages that the batch kernel calls, and return their addresses."""
     field = fields.make_field(PSD([1.0]), 1.0)
     rows, row, matrix = field if weighted else None, np.empty(1), np.empty((3, 3))
-    blocks, table = Blocks(row, row, row, row, row), PanelTable(matrix, matrix[:, :2])
+    table = PanelTable(matrix, matrix[:, :2])
     node_solvers = march.NodeSolvers(
         together=nodes.solve_nodes.address(field, rows, row, matrix, 0, 0.0, False, 0),
         alone=nodes.solve_alone.address(field, rows, row, matrix, 0, 0.0, False),
     )
     return (
-        batch.call_scan.address(field, blocks, matrix, 0, 0, 0),
+        fields.scan_address(),
         march.march.address(field, rows, matrix, 0.0, row, matrix, matrix, _NO_ROOTS, node_solvers),
         node_solvers,
         assemble.address(table, _NO_ROOTS, matrix, row, 0.0, 0.0, row),

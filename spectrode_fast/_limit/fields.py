@@ -35,6 +35,13 @@ def _addresses(with_fold: bool, with_tree: bool, with_boxes: bool) -> tuple[int,
     )
 
 
+@functools.cache
+def scan_address() -> int:
+    """Compile the scan for the support, and return its address."""
+    field = make_field(PSD([1.0]), 1.0)
+    return support.scan.address(field, merge_blocks(field), np.empty((0, 0)), 0, 0, 0)
+
+
 def with_addresses(field: Field, atoms: float) -> Field:
     """Return a field that can also call what a spectrum of this many atoms needs."""
     if atoms < (TREE_FROM if field.fold_address else FOLD_FROM):
@@ -137,7 +144,9 @@ def find_edges(psd: PSD, field: Field) -> tuple[Floats, support.Blocks]:
     size, rows, step = blocks.low.size, 0, SLICE_BLOCKS // (1 + len(field.boxes))
     edges = room_for_edges(blocks)
     for first in range(0, size + 1 if size else 0, step):
-        rows = support.scan(field, blocks, edges, first, min(first + step, size + 1), rows)
+        rows = support.call_scan(
+            scan_address(), field, blocks, edges, first, min(first + step, size + 1), rows
+        )
         if rows < 0:
             raise failure(psd, field.gamma, "support")
         if rows > 2 * limits.INTERVALS:

@@ -7,10 +7,8 @@ small spectra takes one call, so threads seldom need the GIL.
 
 from typing import NamedTuple
 
-import numba
-
 from ..basics import Complexes, Floats
-from ..jit import by_address, inlined, kernel
+from ..jit import inlined, kernel
 from ..sums.field import Field
 from ..sums.tree import READY
 from .assemble import assemble
@@ -36,8 +34,6 @@ FINISHED, PAUSED, OUT_OF_ROOM = range(3)
 
 # One slice of work, during which Ctrl-C goes unnoticed: at most a few tenths of a second.
 SLICE_BLOCKS, SLICE_PANELS = 32_768, 8192
-
-call_scan = by_address(scan, numba.int64)
 
 
 class Space(NamedTuple):
@@ -94,7 +90,7 @@ def _scan_on(field: Field, blocks: Blocks, edges: Floats, job: Floats, settings:
     for node in range(2 << field.depth if first == 0 and field.depth else 0):
         field.proxies[node, READY] = 0.0  # they are the last job's
     last = min(first + int(1 / cost), blocks.low.size + 1)
-    count = call_scan(settings.scan_address, (field, blocks, edges, first, last, int(job[EDGES])))
+    count = scan(settings.scan_address, (field, blocks, edges, first, last, int(job[EDGES])))
     job[SCANNED], job[EDGES] = last, max(count, 0)
     if count < 0:
         job[STAGE] = NO_SUPPORT

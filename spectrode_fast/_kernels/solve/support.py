@@ -8,10 +8,11 @@ overshooting, and if it passes the summit there is no root. No gap is too narrow
 import math
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from ..basics import EPS, Floats
-from ..jit import inlined, inner, kernel
+from ..jit import inlined, inner, kernel, separate_returning
 from ..sums.field import REAL, Field, set_base
 from ..sums.silverstein import evaluate_real
 
@@ -151,7 +152,7 @@ def _all_closed(gamma: float, blocks: Blocks, first: int, last: int) -> bool:
     return closed == last - first
 
 
-@kernel
+@separate_returning(numba.int64)
 def scan(field: Field, blocks: Blocks, edges: Floats, first: int, last: int, rows: int) -> int:
     """Append to `edges`, after `rows` rows, the edges below blocks `first` to `last` - 1.
 
@@ -187,3 +188,11 @@ def scan(field: Field, blocks: Blocks, edges: Floats, first: int, last: int, row
                     edges[row, X] = max(edges[row, X], edges[row - 1, X])
                 rows += 2
     return rows
+
+
+@kernel
+def call_scan(
+    address: int, field: Field, blocks: Blocks, edges: Floats, first: int, last: int, rows: int
+) -> int:
+    """Call `scan` from Python."""
+    return scan(address, (field, blocks, edges, first, last, rows))

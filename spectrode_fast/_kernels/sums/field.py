@@ -11,6 +11,7 @@ from typing import NamedTuple
 from ..basics import Floats
 from ..jit import inlined, inner
 from ..lanes import LANES, join
+from ..references import by_reference
 
 # Rows of Field.near, which is sorted by position unless there are uniform components.
 POSITION = 0  # measured from base + state[ORIGIN]
@@ -43,6 +44,7 @@ EXPANDED = 1.0  # z expanded about the base, which then is a pole of the summand
 DIRECT = 2.0  # g itself, with the base at 0; STRENGTH is then gamma w t
 
 
+@by_reference
 class Field(NamedTuple):
     """The positive part of a spectrum. One thread uses it at a time."""
 
