@@ -12,6 +12,11 @@ Ints = NDArray[np.int64]
 Pair = tuple[complex, complex]  # something of u, and the same of y, which is 0 for equal weights
 
 EPS = float(np.finfo(np.float64).eps)
+# A difference within this many times its estimated rounding is taken as 0. The estimates count one
+# rounding of the largest term, and a complex sum or product makes several.
+ROUNDINGS = 16
+# After a Newton step this small, relatively, the next would be its square, which is rounding.
+LAST_STEP = 1e-9
 
 
 def chebyshev_rule(size: int) -> tuple[Floats, Floats]:

@@ -43,7 +43,8 @@ def _digest() -> str:
     return hashlib.sha256(code + _settings().encode()).hexdigest()[:12] if code else ""
 
 
-_DIGEST, _SETTINGS_AT_IMPORT = _digest(), _settings()
+_DIGEST = _digest()
+_SETTINGS_AT_IMPORT = _settings()
 
 
 def _cache_class() -> Any:

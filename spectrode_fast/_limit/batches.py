@@ -19,8 +19,8 @@ from . import coupling, fields
 from .psd import PSD, mixture
 
 DEFAULT_TOL = 1e-10
-# Panels get no cheaper above the first, and below the second only rounding noise is refined.
-_LOOSEST, _TIGHTEST = 1e-4, 1e-14
+_LOOSEST = 1e-4  # panels get no cheaper above this tolerance
+_TIGHTEST = 1e-14  # below it, only rounding noise is refined
 # Allocating scratch space would take as long as a small solve, so some is kept for these sizes.
 BATCH_SIZE = 32
 _SMALL_ATOMS = 2048
@@ -51,36 +51,70 @@ class Problem(NamedTuple):
     field: Field | None = None  # None for a small one, which can share a batch and its space
     rows: Field | None = None
     edges: Floats | None = None  # with a row spectrum, they are found beforehand
-    trouble: str = ""
+    trouble: str = ""  # a warning that the input has already earned
 
 
 def pose(psd: PSD, gamma: float, row_psd: PSD | None = None) -> Problem:
     """Prepare one solve, or refuse a spectrum that is out of range."""
-    t, w = mixture(psd).positive_atoms()
-    depth = fields.tree_depth(t.size)
-    job: tuple[float, ...]
     if row_psd := coupling.unequal(row_psd):
-        both = coupling.couple(psd, gamma, row_psd)
-        edges, masses = coupling.coupled_edges(both)
-        job = t.size, masses.size, gamma, both.field.excess, both.field.top, depth
-        stage = batch.MARCHING if masses.size else batch.SOLVED
-        job += *coupling.split_mass(both), stage, len(edges), *_NO_PROGRESS
-        blocks = Blocks(masses, masses, masses, masses, masses)  # only their masses are read
-        return Problem(psd, gamma, job, blocks, both.field, both.rows, edges, both.trouble)
-    if t.size <= _SMALL_ATOMS and not mixture(psd).boxes.size:
-        field, blocks = None, Blocks(t, t, w, w, w)
+        return _pose_weighted(psd, gamma, row_psd)
+    population = mixture(psd)
+    t, w = population.positive_atoms()
+    if t.size <= _SMALL_ATOMS and not population.boxes.size:
+        field = None
+        blocks = Blocks(t, t, w, w, w)
     else:
         field = fields.make_field(psd, gamma)
         blocks = fields.merge_blocks(field)
-    excess, size = mixture(psd).excess(gamma), blocks.low.size
-    # With more columns than rows, all but the mass 1/gamma moves to zero.
-    split = ((gamma - 1) / gamma, 1 / gamma) if excess > 0 else (mixture(psd).zero_mass(), 0.0)
-    job = t.size, size, gamma, excess, fields.upper_bound(psd, gamma), depth
-    job += *split, batch.SCANNING if size else batch.SOLVED, 0, *_NO_PROGRESS
+    excess = population.excess(gamma)
+    if excess > 0:  # with more columns than rows, all but the mass 1/gamma moves to zero
+        at_zero = (gamma - 1) / gamma
+        continuous = 1 / gamma
+    else:
+        at_zero = population.zero_mass()
+        continuous = 0.0
+    job = (
+        t.size,  # ATOMS
+        blocks.low.size,  # BLOCKS
+        gamma,
+        excess,
+        fields.upper_bound(psd, gamma),  # TOP
+        fields.tree_depth(t.size),  # DEPTH
+        at_zero,
+        continuous,
+        batch.SCANNING if blocks.low.size else batch.SOLVED,  # STAGE
+        0,  # EDGES
+        *_NO_PROGRESS,
+    )
     return Problem(psd, gamma, job, blocks, field)
 
 
-def _new_space(edges: Floats, panels: int, keep_roots: bool) -> batch.Space:
+def _pose_weighted(psd: PSD, gamma: float, row_psd: PSD) -> Problem:
+    """Prepare a solve with a row spectrum. Its edges are found here, so it starts at the march."""
+    coupled = coupling.couple(psd, gamma, row_psd)
+    edges, masses = coupling.coupled_edges(coupled)
+    at_zero, continuous = coupling.split_mass(coupled)
+    field = coupled.field
+    job = (
+        field.t.size,  # ATOMS
+        masses.size,  # BLOCKS
+        gamma,
+        field.excess,
+        field.top,
+        field.depth,
+        at_zero,
+        continuous,
+        batch.MARCHING if masses.size else batch.SOLVED,  # STAGE
+        len(edges),  # EDGES
+        *_NO_PROGRESS,
+    )
+    blocks = Blocks(masses, masses, masses, masses, masses)  # only their masses are read
+    return Problem(
+        psd, gamma, job, blocks, field, rows=coupled.rows, edges=edges, trouble=coupled.trouble
+    )
+
+
+def _new_space(edges: Floats, panels: int, *, keep_roots: bool) -> batch.Space:
     return batch.Space(
         jobs=np.empty((BATCH_SIZE, batch.COLUMNS)),
         edges=edges,
@@ -114,6 +148,7 @@ _IDLE: list[_Bench] = []  # pop and append are atomic, so no two threads hold th
 
 
 def _take_bench(atoms: float) -> _Bench:
+    """Take idle scratch space, or make some, for spectra of up to this many atoms."""
     try:
         bench = _IDLE.pop()
     except IndexError:
@@ -126,29 +161,42 @@ def _take_bench(atoms: float) -> _Bench:
 
 
 @functools.cache
-def _stage_addresses(weighted: bool) -> tuple[int, int, march.NodeSolvers, int]:
-    """Compile the stages that the batch kernel calls, and return their addresses."""
+def _with_addresses(weighted: bool) -> batch.Settings:
+    """Compile the stages that the batch kernel calls, and return settings with their addresses."""
+    # Only the types of these arguments matter.
     field = fields.make_field(PSD([1.0]), 1.0)
-    rows, row, matrix = field if weighted else None, np.empty(1), np.empty((3, 3))
+    rows = field if weighted else None
+    row = np.empty(1)
+    matrix = np.empty((3, 3))
     table = PanelTable(matrix, matrix[:, :2])
+    flag = False
     node_solvers = march.NodeSolvers(
-        together=nodes.solve_nodes.address(field, rows, row, matrix, 0, 0.0, False, 0),
-        alone=nodes.solve_alone.address(field, rows, row, matrix, 0, 0.0, False),
+        together=nodes.solve_nodes.address(field, rows, row, matrix, 0, 0.0, flag, 0),
+        alone=nodes.solve_alone.address(field, rows, row, matrix, 0, 0.0, flag),
     )
-    return (
-        fields.scan_address(),
-        march.march.address(field, rows, matrix, 0.0, row, matrix, matrix, _NO_ROOTS, node_solvers),
-        node_solvers,
-        assemble.address(table, _NO_ROOTS, matrix, row, 0.0, 0.0, row),
+    return batch.Settings(
+        aim=_TIGHTEST,
+        largest_miss=0.0,
+        most_intervals=0,
+        most_panels=0,
+        scan_address=fields.scan_address(),
+        march_address=march.march.address(
+            field, rows, matrix, 0.0, row, matrix, matrix, _NO_ROOTS, node_solvers
+        ),
+        node_solvers=node_solvers,
+        assemble_address=assemble.address(table, _NO_ROOTS, matrix, row, 0.0, 0.0, row),
     )
 
 
 @functools.lru_cache(16)
 def _settings(tol: float, weighted: bool) -> batch.Settings:
+    """Return what holds for a whole batch."""
     aim = min(max(tol, _TIGHTEST), _LOOSEST)
-    largest_miss = max(0.1 * aim, 1e-13)  # summing a few hundred panels rounds by less than that
-    return batch.Settings(
-        aim, largest_miss, limits.INTERVALS, limits.PANELS, *_stage_addresses(weighted)
+    return _with_addresses(weighted)._replace(
+        aim=aim,
+        largest_miss=max(0.1 * aim, 1e-13),  # summing a few hundred panels rounds by less than that
+        most_intervals=limits.INTERVALS,
+        most_panels=limits.PANELS,
     )
 
 
@@ -159,11 +207,15 @@ class Batch:
     `advance` takes long, and it runs without the GIL.
     """
 
-    __slots__ = ("_bench", "_given", "_jobs", "_problems", "_settings", "_space", "_tol")
+    __slots__ = ("_bench", "_problems", "_settings", "_space", "_spectra", "_tol")
 
-    def __init__(self, problems: Sequence[Problem], tol: float, keep_roots: bool = False) -> None:
+    def __init__(
+        self, problems: Sequence[Problem], tol: float, *, keep_roots: bool = False
+    ) -> None:
         first = problems[0]
-        (t, w), blocks, field = mixture(first.psd).positive_atoms(), first.blocks, first.field
+        t, w = mixture(first.psd).positive_atoms()
+        blocks = first.blocks
+        field = first.field
         self._bench = None
         if field is None:
             self._bench = _take_bench(max([problem.job[batch.ATOMS] for problem in problems]))
@@ -173,35 +225,43 @@ class Batch:
                 space = space._replace(roots=roots)
         else:
             edges = first.edges if first.edges is not None else fields.room_for_edges(blocks)
-            space = _new_space(edges, min(64 + 4 * len(edges), _FIRST_PANELS), keep_roots)
+            space = _new_space(
+                edges, min(64 + 4 * len(edges), _FIRST_PANELS), keep_roots=keep_roots
+            )
         if len(problems) > 1:
             t = np.concatenate([problem.blocks.low for problem in problems])
             w = np.concatenate([problem.blocks.mass for problem in problems])
             blocks = Blocks(t, t, w, w, w)
         for i, problem in enumerate(problems):
             space.jobs[i] = problem.job
-        self._problems, self._tol, self._space = problems, tol, space
-        self._given = field, first.rows, t, w, blocks, len(problems)
+        self._problems = problems
+        self._tol = tol
+        self._space = space
+        self._spectra = field, first.rows, t, w, blocks, len(problems)
         self._settings = _settings(tol, first.rows is not None)
 
     def advance(self) -> bool:
         """Do a slice of the work, and say whether any is left."""
         kernel = _advance_equal if self._problems[0].rows is None else _advance_weighted
-        status = kernel(*self._given, self._space, self._settings)
+        status = kernel(*self._spectra, self._space, self._settings)
         if status == batch.OUT_OF_ROOM:
             self._space = _enlarged(self._space)
         return status != batch.FINISHED
 
     def result(self, i: int) -> tuple[Solution, Complexes, str]:
         """Return problem i's ESD, the roots if they were kept, and what to warn of, if anything."""
-        problem, space = self._problems[i], self._space
+        problem = self._problems[i]
+        space = self._space
         job = space.jobs[i].tolist()
         trouble = _judge(problem, job, self._tol)
-        edge, panel = int(job[batch.FIRST_EDGE]), int(job[batch.FIRST_PANEL])
-        last_edge, last_panel = edge + int(job[batch.EDGES]), panel + int(job[batch.PANELS])
-        if last_edge == edge:
+        edge = int(job[batch.FIRST_EDGE])
+        panel = int(job[batch.FIRST_PANEL])
+        last_edge = edge + int(job[batch.EDGES])
+        last_panel = panel + int(job[batch.PANELS])
+        if last_edge == edge:  # all the mass is at zero
             table = PanelTable(np.empty((0, layout.COLUMNS)), np.array([[0.0], [1.0], [0.0]]))
-            return Solution(table, space.edges[:0].copy(), np.empty(0), 1.0, 0.0), _NO_ROOTS, ""
+            solution = Solution(table, space.edges[:0].copy(), np.empty(0), at_zero=1.0, error=0.0)
+            return solution, _NO_ROOTS, ""
         table = PanelTable(
             space.panels[panel:last_panel].copy(),
             space.bounds[:, panel + i : last_panel + i + 1].copy(),
@@ -219,7 +279,9 @@ class Batch:
 
 def _judge(problem: Problem, job: list[float], tol: float) -> str:
     """Apply the rule that accepts a result: raise if there is none, or word a warning, or not."""
-    stage, error, miss = job[batch.STAGE], job[batch.ERROR], job[batch.MISS]
+    stage = job[batch.STAGE]
+    error = job[batch.ERROR]
+    miss = job[batch.MISS]
     if stage == batch.SOLVED and error <= tol and miss <= tol:
         return problem.trouble
     if stage == batch.TOO_MANY_INTERVALS:
@@ -241,7 +303,7 @@ def solve(
 
     Return it, ``u - base`` at every node if asked to keep it, and what to warn of, if anything.
     """
-    single = Batch([pose(psd, gamma, row_psd)], tol, keep_roots)
+    single = Batch([pose(psd, gamma, row_psd)], tol, keep_roots=keep_roots)
     while single.advance():
         pass
     result = single.result(0)

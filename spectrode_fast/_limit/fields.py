@@ -23,15 +23,17 @@ _NO_PROXIES = np.empty((0, proxies.PROXIES + 1))
 
 
 @functools.cache
-def _addresses(with_fold: bool, with_tree: bool, with_boxes: bool) -> tuple[int, int, int, int]:
-    """Compile the functions that a field calls by address, and return those addresses."""
-    row, rows = np.empty(0), np.empty((0, 0))
-    example = Field(row, row, rows, 0.0, 0.0, 0.0, 0, rows, rows, rows, row, 0, 0, 0, 0)
+def _addresses(*, with_fold: bool, with_tree: bool, with_boxes: bool) -> tuple[int, int, int, int]:
+    """Compile the functions that a field calls by address, and return a `Field`'s last members."""
+    # Only the types of these arguments matter.
+    row = np.empty(0)
+    matrix = np.empty((0, 0))
+    example = Field(row, row, matrix, 0.0, 0.0, 0.0, 0, matrix, matrix, matrix, row, 0, 0, 0, 0)
     return (
         gather.address(example, 0.0, 0.0, 0.0),
         fold.address(example, 0.0) if with_fold else 0,
         tree.build_node.address(example, 0, 0) if with_tree else 0,
-        add_box.address(rows, row, 0, 0.0, 0.0, 0.0) if with_boxes else 0,
+        add_box.address(matrix, row, 0, 0.0, 0.0, 0.0) if with_boxes else 0,
     )
 
 
@@ -46,16 +48,20 @@ def with_addresses(field: Field, atoms: float) -> Field:
     """Return a field that can also call what a spectrum of this many atoms needs."""
     if atoms < (TREE_FROM if field.fold_address else FOLD_FROM):
         return field
-    return Field(*field[:-4], *_addresses(True, atoms >= TREE_FROM, False))
+    addresses = _addresses(with_fold=True, with_tree=atoms >= TREE_FROM, with_boxes=False)
+    return Field(*field[:-4], *addresses)
 
 
 def upper_bound(psd: PSD, gamma: float) -> float:
-    """Return a bound on the support, or refuse a spectrum that is out of range."""
-    t = mixture(psd).positive_atoms()[0]
-    least, largest = (t.item(0), t.item(-1)) if t.size else (math.inf, 0.0)
-    if mixture(psd).boxes.size:
-        ends = mixture(psd).boxes[:, :2]
-        least, largest = min(least, float(ends[ends > 0].min())), max(largest, float(ends.max()))
+    """Return ``largest (1 + sqrt(gamma))^2``, which bounds the support, or refuse the range."""
+    population = mixture(psd)
+    t = population.positive_atoms()[0]
+    least = t.item(0) if t.size else math.inf
+    largest = t.item(-1) if t.size else 0.0
+    if population.boxes.size:
+        ends = population.boxes[:, :2]
+        least = min(least, float(ends[ends > 0].min()))
+        largest = max(largest, float(ends.max()))
     top = largest * (1 + math.sqrt(gamma)) ** 2
     if least < limits.SMALLEST or top > limits.LARGEST:
         raise ValueError(
@@ -72,14 +78,15 @@ def tree_depth(atoms: int) -> int:
 
 def make_field(psd: PSD, gamma: float, room_for: int = 0) -> Field:
     """Lay out a spectrum for the kernels, with scratch space for it or for this many atoms."""
-    (t, w), boxes = mixture(psd).positive_atoms(), mixture(psd).boxes
-    # A uniform component takes about 13 pieces for each decade of zoom.
-    room = (
-        max(t.size, room_for)
-        + 2 * LANES
-        + (GAUSS * (10_000 + 200 * len(boxes)) if boxes.size else 0)
-    )
-    depth, deepest = tree_depth(t.size), tree_depth(max(t.size, room_for))
+    t, w = mixture(psd).positive_atoms()
+    boxes = mixture(psd).boxes
+    room = max(t.size, room_for) + 2 * LANES
+    if boxes.size:
+        # The nearest uniform component takes about 13 pieces for each decade of zoom, and doubles
+        # span 600 decades. The others take few.
+        room += GAUSS * (10_000 + 200 * len(boxes))
+    depth = tree_depth(t.size)
+    deepest = tree_depth(max(t.size, room_for))
     return Field(
         t,
         w,
@@ -92,27 +99,32 @@ def make_field(psd: PSD, gamma: float, room_for: int = 0) -> Field:
         np.zeros(proxies.SCRATCH_SHAPE),
         np.empty((fields.NEAR_ROWS, room)),
         np.zeros(fields.STATE_SIZE),
-        *_addresses(t.size >= FOLD_FROM, depth > 0, boxes.size > 0),
+        *_addresses(with_fold=t.size >= FOLD_FROM, with_tree=depth > 0, with_boxes=boxes.size > 0),
     )
 
 
 def merge_blocks(field: Field) -> support.Blocks:
-    """Merge overlapping components."""
-    t, w = field.t, field.w
+    """Merge overlapping components into the connected pieces of the spectrum."""
+    t = field.t
+    w = field.w
     if field.boxes.size == 0:
         return support.Blocks(t, t, w, w, w)
     a, b, weight = field.boxes.T
     # From a distance d outside an end e, the nearest min(d, (b - a)/2) of the component lies
     # within 2 d and above e/2. That alone makes phi >= 1 inside the reach that this grip gives.
-    steep = (weight * (end / (b - a)) / 16 for end in (a, b))
-    low_grip, high_grip = (np.minimum(field.gamma * value**2, weight / 32) for value in steep)
-    low, high, low_grip, high_grip, mass = (
-        np.concatenate(pair)
-        for pair in [(t, a), (t, b), (w, low_grip), (w, high_grip), (w, weight)]
-    )
-    by_low, by_high = np.lexsort((-low_grip, low)), np.lexsort((high_grip, high))
+    low_grip = np.minimum(field.gamma * (weight * (a / (b - a)) / 16) ** 2, weight / 32)
+    high_grip = np.minimum(field.gamma * (weight * (b / (b - a)) / 16) ** 2, weight / 32)
+    low = np.concatenate([t, a])
+    high = np.concatenate([t, b])
+    low_grip = np.concatenate([w, low_grip])
+    high_grip = np.concatenate([w, high_grip])
+    mass = np.concatenate([w, weight])
+    # A block starts where the k-th lowest start lies above the (k - 1)-th lowest end.
+    by_low = np.lexsort((-low_grip, low))
+    by_high = np.lexsort((high_grip, high))
     starts = np.flatnonzero(np.concatenate([[True], low[by_low][1:] > high[by_high][:-1]]))
-    first, last = by_low[starts], by_high[np.append(starts[1:], low.size) - 1]
+    first = by_low[starts]
+    last = by_high[np.append(starts[1:], low.size) - 1]
     mass = np.add.reduceat(mass[by_low], starts)
     return support.Blocks(low[first], high[last], low_grip[first], high_grip[last], mass)
 
@@ -141,7 +153,9 @@ def room_for_edges(blocks: support.Blocks) -> Floats:
 def find_edges(psd: PSD, field: Field) -> tuple[Floats, support.Blocks]:
     """Return the table of edges, two rows for each interval, and the blocks that it refers to."""
     blocks = merge_blocks(field)
-    size, rows, step = blocks.low.size, 0, SLICE_BLOCKS // (1 + len(field.boxes))
+    size = blocks.low.size
+    rows = 0
+    step = SLICE_BLOCKS // (1 + len(field.boxes))
     edges = room_for_edges(blocks)
     for first in range(0, size + 1 if size else 0, step):
         rows = support.call_scan(

@@ -60,9 +60,10 @@ def test_without_the_internals_that_serve_the_cache():
 
 
 def test_an_error_passes_through_a_call_by_address():
-    @jit.by_address
-    @numba.njit(boundscheck=True)
+    @jit.separate
     def callee(array, index):
+        if index >= array.size:
+            raise IndexError
         array[index] = 1.0
 
     array, caller = np.zeros(3), numba.njit(lambda at, array, index: callee(at, (array, index)))

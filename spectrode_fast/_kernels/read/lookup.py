@@ -30,6 +30,7 @@ def series(panels: Floats, i: int, column: int, xi: float) -> float:
     """Sum one of panel i's Chebyshev series.
 
     The even and odd terms run as separate Clenshaw recurrences in T_2, which halves the latency.
+    Both obey ``T_(k+2) = 2 T_2 T_k - T_(k-2)``, and `twice` is 2 T_2(y).
     """
     y = 2.0 * xi - 1.0
     twice = 4.0 * y * y - 2.0
@@ -46,7 +47,9 @@ def series(panels: Floats, i: int, column: int, xi: float) -> float:
 def _lift(panels: Floats, i: int, xi: float) -> float:
     """Return xi^(POWER - 1)."""
     power = panels[i, POWER]
-    return 1.0 if power == 1 else xi if power == 2 else xi * xi
+    if power == 1:
+        return 1.0
+    return xi if power == 2 else xi * xi
 
 
 @inner
@@ -57,6 +60,7 @@ def mass_rate(panels: Floats, i: int, xi: float) -> float:
 
 @inner
 def _mass(panels: Floats, i: int, xi: float) -> float:
+    """Return the mass from the start of panel i to xi."""
     return xi * _lift(panels, i, xi) * series(panels, i, MASS_SERIES, xi)
 
 
@@ -72,7 +76,8 @@ def _locate(bounds: Floats, x: float, hint: int) -> int:
     """Return the last panel that starts at or below x. Sorted input makes `hint` right."""
     if bounds[LEFT, hint] <= x < bounds[LEFT, hint + 1]:
         return hint
-    low, high = 0, bounds.shape[1] - 1
+    low = 0
+    high = bounds.shape[1] - 1
     while high - low > 1:
         middle = (low + high) >> 1
         low, high = (middle, high) if bounds[LEFT, middle] <= x else (low, middle)
@@ -81,20 +86,25 @@ def _locate(bounds: Floats, x: float, hint: int) -> int:
 
 @inner
 def _coordinate(panels: Floats, i: int, s: float) -> float:
+    """Return xi in panel i."""
     return min(max((s - panels[i, START]) / panels[i, LENGTH], 0.0), 1.0)
 
 
 @inlined
 def _density_in_panel(panels: Floats, i: int, x: Floats, out: Floats) -> None:
     """Evaluate the density where panel i is the nearest. With no branches, the loop vectorises."""
-    edge, side, power = panels[i, EDGE], panels[i, SIDE], panels[i, POWER]
-    start, length = panels[i, START], panels[i, LENGTH]
+    edge = panels[i, EDGE]
+    side = panels[i, SIDE]
+    power = panels[i, POWER]
+    start = panels[i, START]
+    length = panels[i, LENGTH]
     per_length = 1.0 / length
     for n in range(x.size):  # a loop apart: one long chain of waits would stall the processor
         inside = side * (x[n] - edge)
         out[n] = math.sqrt(inside if inside > 0 else 0.0)
     for n in range(x.size):
-        inside, s = side * (x[n] - edge), out[n]
+        inside = side * (x[n] - edge)
+        s = out[n]
         xi = (s - start) * per_length
         xi = (xi if xi < 1 else 1.0) if xi > 0 else 0.0
         # f = d(mass)/d(xi) / (2 s length), and at an edge s = length xi.
@@ -102,7 +112,8 @@ def _density_in_panel(panels: Floats, i: int, x: Floats, out: Floats) -> None:
         factor /= (s if s > start else start) if power == 1 else length
         value = series(panels, i, DENSITY_SERIES, xi)
         value = (value * per_length) * factor if value > 0 else 0.0
-        out[n] = value if inside >= 0 else 0.0 if inside < 0 else math.nan
+        outside = 0.0 if inside < 0 else math.nan
+        out[n] = value if inside >= 0 else outside
 
 
 @kernel
@@ -111,8 +122,10 @@ def density(table: PanelTable, x: Floats, out: Floats) -> None:
     panels, bounds = table
     i = first = 0
     while first < x.size:
-        i, last = _locate(bounds, x[first], i), first + 1
-        low, high = bounds[LEFT, i], bounds[LEFT, i + 1]
+        i = _locate(bounds, x[first], i)
+        last = first + 1
+        low = bounds[LEFT, i]
+        high = bounds[LEFT, i + 1]
         while last < x.size and low <= x[np.uint64(last)] < high:
             last += 1
         _density_in_panel(panels, i, x[first:last], out[first:last])
@@ -123,7 +136,8 @@ def density(table: PanelTable, x: Floats, out: Floats) -> None:
 def cumulative(table: PanelTable, x: Floats, upper: bool, out: Floats) -> None:
     """Evaluate the CDF, or with `upper` the survival function."""
     panels, bounds = table
-    row, i = ABOVE if upper else BELOW, 0
+    row = ABOVE if upper else BELOW
+    i = 0
     for n in range(x.size):
         if not x[n] >= 0:
             out[n] = (1.0 if upper else 0.0) if x[n] < 0 else math.nan
@@ -132,8 +146,10 @@ def cumulative(table: PanelTable, x: Floats, upper: bool, out: Floats) -> None:
         side = panels[i, SIDE]
         s = math.sqrt(max(side * (x[n] - panels[i, EDGE]), 0.0))
         part = _mass(panels, i, _coordinate(panels, i, s))
-        first, second = bounds[row, i], bounds[row, i + 1]
-        value = (first if side > 0 else second) + (-side if upper else side) * part
+        first = bounds[row, i]
+        second = bounds[row, i + 1]
+        at_start = first if side > 0 else second  # a panel starts on the side of its edge
+        value = at_start + (-side if upper else side) * part
         out[n] = min(max(value, min(first, second)), max(first, second))
 
 
@@ -149,7 +165,8 @@ def invert_mass(panels: Floats, i: int, mass: float, guess: float) -> float:
     xi = guess
     if not 0 < guess < 1:
         xi = share if panels[i, POWER] == 1 else share ** (1.0 / panels[i, POWER])
-    low, high = 0.0, 1.0
+    low = 0.0
+    high = 1.0
     for _ in range(_QUANTILE_STEPS):
         miss = _mass(panels, i, xi) - mass
         low, high = (low, xi) if miss > 0 else (xi, high)
@@ -177,7 +194,8 @@ def quantile(table: PanelTable, q: Floats, upper: bool, out: Floats) -> None:
         if q[n] == (0.0 if upper else 1.0):
             out[n] = bounds[LEFT, panels.shape[0]]
             continue
-        i, high = 0, panels.shape[0]
+        i = 0
+        high = panels.shape[0]
         while high - i > 1:
             middle = (i + high) >> 1
             i, high = (middle, high) if sign * bounds[row, middle] < sign * q[n] else (i, middle)

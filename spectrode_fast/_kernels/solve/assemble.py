@@ -28,7 +28,10 @@ from .support import BLOCK
 
 @inner
 def _add(total: tuple[float, float], term: float) -> tuple[float, float]:
-    """Add to a sum that carries its rounding error: a million equal weights would drift."""
+    """Add to a sum that carries its rounding error, by Knuth's two-sum.
+
+    A million equal weights would otherwise drift.
+    """
     value = total[0] + term
     kept = value - total[0]
     return value, total[1] + ((total[0] - (value - kept)) + (term - kept))
@@ -51,8 +54,10 @@ def _exact_masses(edges: Floats, weights: Floats, continuous: float, masses: Flo
 
 @inner
 def _reverse(panels: Floats, roots: Complexes, first: int, last: int) -> None:
+    """Reverse the panels from an upper edge, which were marched downwards."""
     for step in range((last - first) // 2):
-        i, j = first + step, last - 1 - step
+        i = first + step
+        j = last - 1 - step
         for k in range(COLUMNS):
             panels[i, k], panels[j, k] = panels[j, k], panels[i, k]
         for k in range(ORDER if roots.size else 0):
@@ -78,26 +83,31 @@ def assemble(
     panels, bounds = table
     size = panels.shape[0]
     _exact_masses(edges, weights, continuous, masses)
-    error = worst = 0.0
-    below, first = (at_zero, 0.0), 0
+    error = largest_miss = 0.0
+    below = (at_zero, 0.0)
+    first = 0
     for k in range(masses.size):
         last = middle = first
-        found = truncation = rounding = 0.0
+        integrated = truncation = rounding = 0.0
         while last < size and panels[last, HALF] < 2 * k + 2:
-            found += panels[last, MASS]
+            integrated += panels[last, MASS]
             truncation += panels[last, ERROR]
+            # x is known to a few EPS, which moves the CDF by that times x f(x).
             rounding = max(rounding, 4 * EPS * panels[last, STEEPNESS])
             last += 1
             if panels[last - 1, SIDE] > 0:
                 middle = last
         _reverse(panels, roots, middle, last)
-        miss = abs(found - masses[k])
+        miss = abs(integrated - masses[k])
         if not miss < math.inf:
             return math.inf, math.inf
         error = max(error, truncation + miss + min(rounding, masses[k]))
         # The first mass may be a small difference, known only to the rounding of its terms.
-        worst = max(worst, (miss - (8 * EPS * continuous if k == 0 else 0.0)) / abs(masses[k]))
-        scale, inside = masses[k] / found, below
+        largest_miss = max(
+            largest_miss, (miss - (8 * EPS * continuous if k == 0 else 0.0)) / abs(masses[k])
+        )
+        scale = masses[k] / integrated
+        inside = below
         for i in range(first, last):
             panels[i, MASS] *= scale
             for column in range(DENSITY_SERIES, COLUMNS):
@@ -107,10 +117,13 @@ def assemble(
             bounds[LEFT, i] = max(left, bounds[LEFT, i - 1]) if i > 0 else left
             bounds[BELOW, i] = min(inside[0] + inside[1], 1.0)
             inside = _add(inside, panels[i, MASS])
-        below, first = _add(below, masses[k]), last
-    bounds[LEFT, size], bounds[BELOW, size], bounds[ABOVE, size] = panels[size - 1, EDGE], 1.0, 0.0
+        below = _add(below, masses[k])
+        first = last
+    bounds[LEFT, size] = panels[size - 1, EDGE]
+    bounds[BELOW, size] = 1.0
+    bounds[ABOVE, size] = 0.0
     above = (0.0, 0.0)
     for i in range(size - 1, -1, -1):
         above = _add(above, panels[i, MASS])
         bounds[ABOVE, i] = min(above[0] + above[1], 1.0 - at_zero)
-    return error + 8 * EPS, worst
+    return error + 8 * EPS, largest_miss

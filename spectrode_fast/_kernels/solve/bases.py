@@ -32,13 +32,18 @@ from .support import (
 def set_coupled(field: Field, g: float, rise: float, phi: float, x: float) -> None:
     """Record what holds at the base, with a row spectrum. A negative x marks a base off the ESD."""
     state = field.state
-    state[BASE_G], state[BASE_RISE], state[BASE_PHI], state[BASE_X] = g, rise, phi, x
+    state[BASE_G] = g
+    state[BASE_RISE] = rise
+    state[BASE_PHI] = phi
+    state[BASE_X] = x
 
 
 @inner
 def _leave_pole(field: Field, edge: Floats, rate: float) -> complex:
     """Measure from 0 an unknown that is nearly infinite at the edge, as it is where g is near 0."""
     base = field.state[ANCHOR] + field.state[OFFSET]
+    # base/rate is the s within which the unknown comes in from its pole, and 1/sqrt(curvature) is
+    # about the first panel's length. A panel a thousand times longer cannot follow it.
     if not (abs(base) > field.top and abs(base / rate) ** 2 * abs(edge[CURVATURE]) < 1e-6):
         return 0j
     set_base(field, 0.0, 0.0, 0.0, DIRECT)

@@ -17,23 +17,34 @@ from .march import CAUTIOUS, NEXT_HALF, NodeSolvers, march
 from .support import Blocks, scan
 
 # Columns of the table of jobs, which has a row for each spectrum. The caller sets them all.
-ATOMS, BLOCKS, GAMMA, EXCESS, TOP, DEPTH, AT_ZERO, CONTINUOUS = range(8)
+ATOMS = 0  # how many
+BLOCKS = 1
+GAMMA = 2  # this and the next three are as in `Field`
+EXCESS = 3
+TOP = 4
+DEPTH = 5
+AT_ZERO = 6  # this and the next are as `assemble` takes them
+CONTINUOUS = 7
 STAGE = 8
 EDGES = 9  # so far
 SCANNED = 10  # blocks so far. This column and those after it start at 0.
 PANELS = 11  # so far
-FIRST_EDGE, FIRST_PANEL = 12, 13  # where the job's results start in the space
-ERROR, MISS = 14, 15  # as `assemble` returns them
+FIRST_EDGE = 12  # where the job's results start in the space
+FIRST_PANEL = 13
+ERROR = 14  # this and the next are as `assemble` returns them
+MISS = 15
 COLUMNS = 16
 
 # Stages. From SOLVED on, a job has ended.
-SCANNING, MARCHING, MARCHING_CAUTIOUSLY, SOLVED, NO_SUPPORT, TOO_MANY_INTERVALS = range(6)
-TOO_MANY_PANELS = 6
+SCANNING, MARCHING, MARCHING_CAUTIOUSLY, SOLVED = range(4)
+NO_SUPPORT, TOO_MANY_INTERVALS, TOO_MANY_PANELS = range(4, 7)
 # Why the kernel returned.
 FINISHED, PAUSED, OUT_OF_ROOM = range(3)
 
 # One slice of work, during which Ctrl-C goes unnoticed: at most a few tenths of a second.
-SLICE_BLOCKS, SLICE_PANELS = 32_768, 8192
+SLICE_BLOCKS = 32_768
+SLICE_PANELS = 8192
+_BOX_COST = 16  # about how many plain panels a uniform component adds to the time of each
 
 
 class Space(NamedTuple):
@@ -86,12 +97,15 @@ def _field(shared: Field, t: Floats, w: Floats, job: Floats) -> Field:
 @inlined
 def _scan_on(field: Field, blocks: Blocks, edges: Floats, job: Floats, settings: Settings) -> float:
     """Scan the next blocks, and return the share of a slice that this took."""
-    first, cost = int(job[SCANNED]), (1 + field.boxes.shape[0]) / SLICE_BLOCKS
-    for node in range(2 << field.depth if first == 0 and field.depth else 0):
-        field.proxies[node, READY] = 0.0  # they are the last job's
+    first = int(job[SCANNED])
+    cost = (1 + field.boxes.shape[0]) / SLICE_BLOCKS
+    if first == 0 and field.depth > 0:  # the tree's proxies are the last job's
+        for node in range(2 << field.depth):
+            field.proxies[node, READY] = 0.0
     last = min(first + int(1 / cost), blocks.low.size + 1)
     count = scan(settings.scan_address, (field, blocks, edges, first, last, int(job[EDGES])))
-    job[SCANNED], job[EDGES] = last, max(count, 0)
+    job[SCANNED] = last
+    job[EDGES] = max(count, 0)
     if count < 0:
         job[STAGE] = NO_SUPPORT
     elif count > 2 * settings.most_intervals:
@@ -118,33 +132,52 @@ def advance(
     space for the largest. Its uniform components, and `rows`, belong to every job.
     """
     boxes = shared.boxes.shape[0] + (0 if rows is None else rows.boxes.shape[0])
-    panel_cost = (1 + 16 * boxes) / SLICE_PANELS
-    cursor, work = space.cursor, 0.0
-    atom = block = edge = panel = 0
+    panel_cost = (1 + _BOX_COST * boxes) / SLICE_PANELS
+    cursor = space.cursor
+    work = 0.0  # as a share of the slice
+    first_atom = first_block = first_edge = first_panel = 0
     for i in range(size):
         job = space.jobs[i]
-        job[FIRST_EDGE], job[FIRST_PANEL] = edge, panel
-        atoms, own = slice(atom, atom + int(job[ATOMS])), slice(block, block + int(job[BLOCKS]))
+        job[FIRST_EDGE] = first_edge
+        job[FIRST_PANEL] = first_panel
+        atoms = slice(first_atom, first_atom + int(job[ATOMS]))
         field = _field(shared, t[atoms], w[atoms], job)
+        own = slice(first_block, first_block + int(job[BLOCKS]))
         low, high, low_grip, high_grip, mass = all_blocks
         blocks = Blocks(low[own], high[own], low_grip[own], high_grip[own], mass[own])
+
         while job[STAGE] < SOLVED:
             if work >= 1:
                 return PAUSED
             if job[STAGE] == SCANNING:
-                work += _scan_on(field, blocks, space.edges[edge:], job, settings)
+                work += _scan_on(field, blocks, space.edges[first_edge:], job, settings)
                 continue
 
-            edges, end = space.edges[edge : edge + int(job[EDGES])], panel + int(job[PANELS])
-            if end == space.panels.shape[0]:
+            # March on, for a slice at most.
+            last_edge = first_edge + int(job[EDGES])
+            last_panel = first_panel + int(job[PANELS])
+            if last_panel == space.panels.shape[0]:
                 return OUT_OF_ROOM
-            for k in range(cursor.size if job[PANELS] == 0 else 0):
-                cursor[k] = 0.0
+            if job[PANELS] == 0:
+                for k in range(cursor.size):
+                    cursor[k] = 0.0
             cursor[CAUTIOUS] = job[STAGE] == MARCHING_CAUTIOUSLY
-            free = slice(end, end + 4 + int(1 / panel_cost))
-            results = space.panels[free], space.roots[free], settings.node_solvers
-            given = field, rows, edges, settings.aim, cursor, space.nodes
-            count = march(settings.march_address, given + results)
+            edges = space.edges[first_edge:last_edge]
+            free = slice(last_panel, last_panel + 4 + int(1 / panel_cost))
+            count = march(
+                settings.march_address,
+                (
+                    field,
+                    rows,
+                    edges,
+                    settings.aim,
+                    cursor,
+                    space.nodes,
+                    space.panels[free],
+                    space.roots[free],
+                    settings.node_solvers,
+                ),
+            )
             job[PANELS] += count
             work += count * panel_cost
             if job[PANELS] > settings.most_panels:
@@ -152,18 +185,31 @@ def advance(
             if cursor[NEXT_HALF] < edges.shape[0] or job[STAGE] == TOO_MANY_PANELS:
                 continue
 
-            end += count
-            table = PanelTable(space.panels[panel:end], space.bounds[:, panel + i : end + i + 1])
-            masses = space.masses[edge // 2 : (edge + edges.shape[0]) // 2]
-            exact = blocks.mass, job[AT_ZERO], job[CONTINUOUS], masses
-            found = table, space.roots[panel:end], edges
-            job[ERROR], job[MISS] = assemble(settings.assemble_address, found + exact)
+            # The support is covered: check the masses.
+            last_panel += count
+            bounds = space.bounds[:, first_panel + i : last_panel + i + 1]
+            job[ERROR], job[MISS] = assemble(
+                settings.assemble_address,
+                (
+                    PanelTable(space.panels[first_panel:last_panel], bounds),
+                    space.roots[first_panel:last_panel],
+                    edges,
+                    blocks.mass,
+                    job[AT_ZERO],
+                    job[CONTINUOUS],
+                    space.masses[first_edge // 2 : last_edge // 2],
+                ),
+            )
             # A faint atom can raise a peak so narrow that it falls between two nodes. Its mass is
             # then missed, and the second, cautious march slows down at every atom.
             if job[STAGE] == MARCHING and not job[MISS] <= settings.largest_miss:
-                job[STAGE], job[PANELS] = MARCHING_CAUTIOUSLY, 0.0
+                job[STAGE] = MARCHING_CAUTIOUSLY
+                job[PANELS] = 0.0
             else:
                 job[STAGE] = SOLVED
-        atom, block = atoms.stop, own.stop
-        edge, panel = edge + int(job[EDGES] + 1) // 2 * 2, panel + int(job[PANELS])
+
+        first_atom = atoms.stop
+        first_block = own.stop
+        first_edge += int(job[EDGES] + 1) // 2 * 2  # a failed scan may leave an odd number
+        first_panel += int(job[PANELS])
     return FINISHED

@@ -5,7 +5,7 @@ import math
 from ..basics import Complexes, Floats, magnitude, reciprocal
 from ..jit import kernel
 from ..sums.field import EXPANDED, REAL, Field, least_point, set_base
-from ..sums.silverstein import evaluate, evaluate_real
+from ..sums.silverstein import WELL_BELOW, evaluate, evaluate_real
 from .rk4 import rk4_step
 
 
@@ -18,16 +18,17 @@ def scan_grid(
     Wherever z' > 0, the piece's row of `out` is widened to hold z, which is off the support.
     """
     set_base(field, 0.0, 0.0, 0.0, REAL)
-    near_zero = 0.25 * least_point(field) if field.excess < 1 else 0.0
+    near_zero = WELL_BELOW * least_point(field) if field.excess < 1 else 0.0
     for i in range(pieces.shape[0]):
         for k in range(first, last):
             u = -1.0 / (pieces[i, 0] + (pieces[i, 1] - pieces[i, 0]) * ((k + 0.5) / points))
-            _, phi, _, ratio, phi_change = evaluate_real(field, u)
+            sums = evaluate_real(field, u)
             # Near gamma = 1 and u = 0, z' hangs on the last digits of phi.
-            slope = -(field.excess + phi_change) if abs(u) < near_zero else 1.0 - phi
+            slope = -(field.excess + sums.phi_change) if abs(u) < near_zero else 1.0 - sums.phi
             if slope > 0:
-                z = u * (ratio + slope)
-                out[i, 0], out[i, 1] = min(out[i, 0], z), max(out[i, 1], z)
+                z = u * (sums.rise + slope)
+                out[i, 0] = min(out[i, 0], z)
+                out[i, 1] = max(out[i, 1], z)
 
 
 @kernel

@@ -204,6 +204,7 @@ def _next_panel(
     panel[MASS] = mass
     panel[STEEPNESS] = _largest(nodes[STEEP], count, 1.0)
 
+    # The growth and the decay were chosen by trial: some ten forced panels double the shortest.
     cursor[_STUCK] = 1.5 * cursor[_STUCK] + 0.01 if length <= shortest else 0.98 * cursor[_STUCK]
     cursor[_REACHED] = cursor[_END] if length == remaining else start + length
     cursor[_LAST_LENGTH] = length
@@ -215,6 +216,7 @@ def _next_panel(
 def _leave_edge(field: Field, cursor: Floats, nodes: Floats, edge: float, sign: float) -> None:
     """Measure from 0, once the edge is far behind. Clusters near its root can then be merged."""
     u = absolute(field, pair_at(nodes, POINT, BEFORE)[0])
+    # Measured from 0, Im u and x - edge each lose at most a digit, and z under two.
     behind = u.imag > 0.1 * abs(u.real) and cursor[_REACHED] ** 2 > 0.25 * edge
     cancels = edge + sign * cursor[_REACHED] ** 2 < 0.02 * magnitude(u)  # in z, near gamma = 1
     if behind and not cancels and field.state[MODE] != DIRECT:
@@ -226,14 +228,16 @@ def _leave_edge(field: Field, cursor: Floats, nodes: Floats, edge: float, sign: 
 def _leave_base(field: Field, rows: Field, nodes: Floats) -> None:
     """Sum g itself on the side that is far out, once g or that unknown is lost beside its base."""
     point = pair_at(nodes, POINT, BEFORE)
-    columns, other = side(field, point[0]), side(rows, point[1])
-    second = magnitude(other.phi) < magnitude(columns.phi)
-    far, seen = (rows, other) if second else (field, columns)
-    lost = magnitude(seen.g) < 0.1 * abs(far.state[BASE_G])
-    lost |= magnitude(seen.u) < 0.01 * abs(absolute(far, 0j).real)
+    columns = side(field, point[0])
+    other = side(rows, point[1])
+    rows_are_far = magnitude(other.phi) < magnitude(columns.phi)
+    far, sums = (rows, other) if rows_are_far else (field, columns)
+    # A sum from the base has then lost one digit of g, or two of the unknown.
+    lost = magnitude(sums.g) < 0.1 * abs(far.state[BASE_G])
+    lost |= magnitude(sums.u) < 0.01 * abs(absolute(far, 0j).real)
     if lost and far.state[MODE] != DIRECT:
         set_base(far, 0.0, 0.0, 0.0, DIRECT)
-        nodes[POINT + 2 * second, BEFORE] = seen.u.real
+        nodes[POINT + 2 * rows_are_far, BEFORE] = sums.u.real
 
 
 @inlined
@@ -271,7 +275,10 @@ def march(
         if at_edge:
             _begin_half(field, rows, edges, half, cursor, nodes)
             # The density goes as s, except at 0: as 1/s when gamma = 1, or else as a constant.
-            panel[POWER] = 3.0 if panel[EDGE] > 0 else 1.0 if field.excess == 0 else 2.0
+            if panel[EDGE] > 0:
+                panel[POWER] = 3.0
+            elif field.excess != 0:
+                panel[POWER] = 2.0
         elif rows is not None:
             _leave_base(field, rows, nodes)
         elif field.depth > 0 and field.boxes.size == 0 and roots.size == 0:

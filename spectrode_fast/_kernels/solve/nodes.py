@@ -67,8 +67,14 @@ def at_pole(field: Field, rows: Field | None, panel: Floats) -> bool:
 
 @inlined
 def _hermite(start: complex, end: complex, rates: Pair, step: float, theta: float) -> complex:
-    """Return the cubic with these values and derivatives, at the share `theta` of the step."""
-    rise, first, last = end - start, times(rates[0], step), times(rates[1], step)
+    """Return the cubic with these values and derivatives, at the share `theta` of the step.
+
+    It is ``start + first theta + (3 rise - 2 first - last) theta^2 + (first + last - 2 rise)
+    theta^3``, where `first` and `last` are the derivatives in theta.
+    """
+    rise = end - start
+    first = times(rates[0], step)
+    last = times(rates[1], step)
     square = times(rise, 3.0) - (times(first, 2.0) + last)
     cube = (first + last) - times(rise, 2.0)
     return start + times(first + times(square + times(cube, theta), theta), theta)
@@ -77,18 +83,25 @@ def _hermite(start: complex, end: complex, rates: Pair, step: float, theta: floa
 @inlined
 def _predict(field: Field, rows: Field | None, panel: Floats, nodes: Floats, count: int) -> None:
     """Fill in each node's point, by RK4 from the node before the panel."""
-    s, point, rate = nodes[S, BEFORE], pair_at(nodes, POINT, BEFORE), pair_at(nodes, RATE, BEFORE)
+    s = nodes[S, BEFORE]
+    point = pair_at(nodes, POINT, BEFORE)
+    rate = pair_at(nodes, RATE, BEFORE)
     steps = (count + _NODES_PER_STEP - 1) // _NODES_PER_STEP
     step = (nodes[S, count - 1] - s) / steps
     for k in range(steps):
+        # dx/ds = 2 SIDE s, halfway and at the end.
         speeds = join(panel[SIDE] * (2 * s + step), 0.0), join(2 * panel[SIDE] * (s + step), 0.0)
         end, end_rate = rk4_step(field, rows, point, rate, speeds, step)
         for j in range(0, count, LANES):
             theta = (load(nodes[S], j) - s) * (1.0 / step)
             u = _hermite(point[0], end[0], (rate[0], end_rate[0]), step, theta)
             y = _hermite(point[1], end[1], (rate[1], end_rate[1]), step, theta)
-            save_pair(nodes, POINT, j, where((theta > 0) | (k == 0), (u, y), _pairs_from(nodes, j)))
-        s, point, rate = s + step, end, end_rate
+            # Each step writes all the nodes from its start on, and the next overwrites its own.
+            reached = (theta > 0) | (k == 0)
+            save_pair(nodes, POINT, j, where(reached, (u, y), _pairs_from(nodes, j)))
+        s = s + step
+        point = end
+        rate = end_rate
 
 
 @inlined
@@ -107,13 +120,17 @@ def _record(
     The density is ``Im g / (gamma pi x)``, which for equal weights is ``Im u / (gamma pi |u|^2)``.
     """
     x = panel[EDGE] + panel[SIDE] * s * s
+    # In both cases the density is scale * height.
     if rows is not None:
-        scale, height, noise = 1.0 / (math.pi * field.gamma * x), root.height, root.noise
+        scale = 1.0 / (math.pi * field.gamma * x)
+        height = root.height
+        noise = root.noise
     else:
         u = absolute(field, root.point[0])
         scale = 1.0 / magnitude(u)
         unit = times(u, scale)
-        height, noise = unit.imag, root.noise * scale
+        height = unit.imag
+        noise = root.noise * scale
         scale /= math.pi * field.gamma * (unit.real * unit.real + unit.imag * unit.imag)
     height = where(height < 0, 0.0, height)
     # q = density (dx/dxi) / xi^(POWER - 1), and where POWER > 1, s = length xi.
@@ -143,7 +160,8 @@ def solve_alone(
 
     If told to `insist`, try next from the node before, and then from far above the axis.
     """
-    s, guess = nodes[S, j], pair_at(nodes, POINT, j)
+    s = nodes[S, j]
+    guess = pair_at(nodes, POINT, j)
     target = _target(field, rows, panel, s)
     for attempt in range(3):
         root = project(field, rows, guess, target, reach)
@@ -166,8 +184,12 @@ def solve_alone(
 @inner
 def clearance(field: Field, delta: complex) -> float:
     """Return about how far u is from the nearest atom, or end of a uniform component."""
-    t, anchor, x = field.t, field.state[ANCHOR], field.state[OFFSET] + delta.real
-    low, high, nearest = -1, t.size, math.inf
+    t = field.t
+    anchor = field.state[ANCHOR]
+    x = field.state[OFFSET] + delta.real
+    low = -1
+    high = t.size
+    nearest = math.inf
     while high - low > 1:
         middle = (low + high) >> 1
         away = (t[middle] - anchor) - x

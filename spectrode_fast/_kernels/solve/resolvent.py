@@ -2,12 +2,12 @@
 
 import math
 
-from ..basics import Complexes, Floats, magnitude, reciprocal, times
+from ..basics import LAST_STEP, Complexes, Floats, magnitude, reciprocal, times
 from ..jit import inlined, kernel
 from ..lanes import LANES, join, load, spread, total
 from ..sums.field import COUNT, EXPANDED, ORIGIN, POSITION, REAL, VALUE, WEIGHT, Field, set_base
 from ..sums.gather import focus
-from ..sums.silverstein import evaluate_real
+from ..sums.silverstein import WELL_BELOW, evaluate_real
 
 # Columns of the means, named after the product that is averaged: r = u/(u - t) and q = t/(u - t).
 R, RR, RRR, Q, QR, QRR, QQ, QQR, QQQ = range(9)
@@ -28,22 +28,25 @@ def ridge_roots(field: Field, gammas: Floats, excesses: Floats, z: Floats, u: Fl
     Every term is positive, so the root keeps its relative accuracy, however small it is.
     """
     set_base(field, 0.0, 0.0, 0.0, REAL)
-    near_zero = 0.25 * field.t[0] if field.t.size > 0 else math.inf
+    near_zero = WELL_BELOW * field.t[0] if field.t.size > 0 else math.inf
     k = math.inf
     for n in range(z.size):
-        gamma, excess = gammas[n], excesses[n]
+        gamma = gammas[n]
+        excess = excesses[n]
         above_root = gamma * field.top - z[n]
         k = min(k, above_root)  # the last root is a good start along a curve
         for _ in range(_MAX_STEPS):
-            shift, _, _, rise, phi_change = evaluate_real(field, -k)
-            ratio, rise = 1.0 + gamma * shift, -gamma * rise
+            sums = evaluate_real(field, -k)
+            ratio = 1.0 + gamma * sums.shift  # f/k
+            rise = -gamma * sums.rise
             if k < near_zero and excess < 1:  # the same, without the cancellation near gamma = 1
-                ratio = -excess - (rise + gamma * phi_change)
+                ratio = -excess - (rise + gamma * sums.phi_change)
             if not ratio + 0.5 * rise > 0:  # too far left: f may be falling
                 k = above_root
                 continue
-            last, k = k, (k * rise - z[n]) / (ratio + rise)
-            if abs(k - last) <= 1e-9 * k:  # the next step would be about its square
+            last = k
+            k = (k * rise - z[n]) / (ratio + rise)
+            if abs(k - last) <= LAST_STEP * k:
                 break
         u[n] = -k
 
@@ -59,7 +62,8 @@ def resolvent_means(field: Field, u: Complexes, out: Complexes) -> None:
 
     r = q + 1, but each is small somewhere, so no mean can be had accurately from the others.
     """
-    near, state = field.near, field.state
+    near = field.near
+    state = field.state
     for n in range(u.size):
         set_base(field, 0.0, 0.0, 0.0, EXPANDED)  # a fresh list: third powers need its margin
         focus(field, u[n].real, abs(u[n].imag))

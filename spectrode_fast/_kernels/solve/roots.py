@@ -11,7 +11,7 @@ equal weights; Numba compiles the two cases apart, so neither pays for the other
 import math
 from typing import NamedTuple
 
-from ..basics import EPS, Pair, magnitude, mirrored, quotient, reciprocal, times
+from ..basics import EPS, ROUNDINGS, Pair, magnitude, mirrored, quotient, reciprocal, times
 from ..jit import inlined, inner
 from ..lanes import in_all_lanes, join, spread, where
 from ..sums.coupled import Step, coupled_step, side
@@ -19,7 +19,7 @@ from ..sums.field import ANCHOR, BASE_SLOPE, BASE_X, OFFSET, Field, absolute
 from ..sums.silverstein import evaluate
 
 NOWHERE = complex(math.nan, math.nan)
-_NEWTON_STEPS = 16
+_NEWTON_STEPS = 16  # from a prediction it takes two or three, and the rest are for settling
 _SETTLED_STEPS = 6  # each brings Im u down by up to sixteen digits
 _DESCENT_STEPS = 2000  # enough to come down through the whole range of doubles
 
@@ -36,7 +36,12 @@ class Root(NamedTuple):
 
 @inlined
 def newton(field: Field, rows: Field | None, point: Pair, target: complex, settled: bool) -> Step:
-    """Take Newton's step, with Chebyshev's correction where that is small."""
+    """Take Newton's step h, with Chebyshev's correction where that is small.
+
+        h = (target - z) / z',        turn = h z'' / (2 z'),        move = h (1 - turn)
+
+    At the end of the move, 1/z' has changed by the factor ``1 - 2 turn``.
+    """
     if rows is not None:
         return coupled_step(field, rows, point, target, settled)
     delta = point[0]
@@ -46,17 +51,29 @@ def newton(field: Field, rows: Field | None, point: Pair, target: complex, settl
     # Over a uniform component Im u can lie far below the rounding of Re u. Once Re u has settled,
     # the rounding left in its equation must not leak into Im u.
     move = (join(0.0, miss.imag) if settled else miss) * inverse
-    turn = move * (inverse * quotient(curve, delta))  # move z''/(2 z')
-    third_order = (magnitude(turn) < 0.25) & (not settled)
+    turn = move * (inverse * quotient(curve, delta))
+    third_order = (magnitude(turn) < 0.25) & (not settled)  # a larger one may diverge
     turn = where(third_order, turn, 0j)
-    move, inverse = move - move * turn, inverse - inverse * times(turn, 2.0)
+    move = move - move * turn
+    inverse = inverse - inverse * times(turn, 2.0)
     if field.boxes.size > 0:  # the sums have no value on the axis there
         move = mirrored(move, where(delta.imag + move.imag == 0, 1.0 - EPS, 1.0))
-    y = abs(delta.imag + move.imag)
-    noise = EPS * (size * abs(inverse.imag) + where(y < size, y, size) * magnitude(inverse))
-    floor = 16 * EPS * size * magnitude(inverse)
-    no_move, zero = spread(0j, delta), spread(0.0, delta)
-    return Step((move, no_move), (inverse, no_move), slope, third_order, (floor, zero), zero, noise)
+    # Re z is rounded by EPS size, and Im z by EPS times the lesser of that size and Im u.
+    height = abs(delta.imag + move.imag)
+    imaginary_size = where(height < size, height, size)
+    noise = EPS * (size * abs(inverse.imag) + imaginary_size * magnitude(inverse))
+    floor = ROUNDINGS * EPS * size * magnitude(inverse)
+    no_move = spread(0j, delta)
+    zero = spread(0.0, delta)
+    return Step(
+        move=(move, no_move),
+        inverse=(inverse, no_move),
+        slope=slope,
+        third_order=third_order,
+        floor=(floor, zero),
+        height=zero,
+        noise=noise,
+    )
 
 
 @inlined
@@ -68,12 +85,13 @@ def inverse_slope(field: Field, rows: Field | None, point: Pair) -> Pair:
 
 
 @inlined
-def _judge(
+def _assess(
     delta: complex, move: complex, floor: float, reach: float, settled: int
 ) -> tuple[bool, bool, bool]:
     """Say whether one unknown's move is short enough, is only rounding, and has found a root."""
-    moved, room = magnitude(move), reach * abs(delta.imag)
-    floor += 16 * EPS * magnitude(delta)
+    moved = magnitude(move)
+    room = reach * abs(delta.imag)
+    floor += ROUNDINGS * EPS * magnitude(delta)
     short = (abs(move.imag) if settled else moved) <= room
     rounding = moved <= floor
     return short, rounding, ((moved <= room) | rounding) & (delta.imag >= -floor)
@@ -86,33 +104,40 @@ def project(field: Field, rows: Field | None, point: Pair, target: complex, reac
     It stops after a step below ``reach * Im u``. No singularity is much closer than Im u, so the
     error left is about ``reach**3 * Im u``.
     """
-    previous, settled = spread(math.inf, target), 0
+    last_moved = spread(math.inf, target)
+    settled = 0
     for attempt in range(_NEWTON_STEPS):
         move, inverse, slope, third_order, floor, height, noise = newton(
             field, rows, point, target, settled > 0
         )
-        u, y = point[0] + move[0], point[1] + move[1]
+        u = point[0] + move[0]
+        y = point[1] + move[1]
         # For a real target, the mirror image of a root is a root.
         sign = where((u.imag < 0) & (target.imag == 0), -1.0, 1.0)
         point = mirrored(u, sign), mirrored(y, sign)
+        # Newton's step leaves its square, so it must be as short as reach^(3/2).
         allowed = where(third_order, reach, reach * math.sqrt(reach))
-        short, rounding, found = _judge(point[0], move[0], floor[0], allowed, settled)
+        short, rounding, found = _assess(point[0], move[0], floor[0], allowed, settled)
         moved = magnitude(move[0])
         if rows is not None:
-            of_y = _judge(point[1], move[1], floor[1], allowed, settled)
-            short, rounding, found = short & of_y[0], rounding & of_y[1], found & of_y[2]
+            of_y = _assess(point[1], move[1], floor[1], allowed, settled)
+            short = short & of_y[0]
+            rounding = rounding & of_y[1]
+            found = found & of_y[2]
             moved = moved / magnitude(inverse[0]) + magnitude(move[1]) / magnitude(inverse[1])
         if in_all_lanes(short) or settled == _SETTLED_STEPS:
+            # Near an edge Re z' is about 0, so its sign is read with a margin.
             certified = found & (slope.real > -0.5 * magnitude(slope))
             inverse = mirrored(inverse[0], sign), mirrored(inverse[1], sign)
             return Root(point, inverse, sign * height, noise, certified)
         if settled or in_all_lanes(short | rounding):
             settled += 1
-        elif not in_all_lanes(short | rounding | (moved < previous)):
+        elif not in_all_lanes(short | rounding | (moved < last_moved)):
             break
         if attempt > 0:  # the second move may still be longer than the first
-            previous = moved
-    nowhere, zero = spread(NOWHERE, target), spread(0.0, target)
+            last_moved = moved
+    nowhere = spread(NOWHERE, target)
+    zero = spread(0.0, target)
     return Root(point, (nowhere, nowhere), zero, zero, spread(False, target))
 
 
@@ -133,14 +158,19 @@ def descend(field: Field, rows: Field | None, target: complex, reach: float) -> 
     """
     height = max(magnitude(target), 4.0 * field.top)
     point = _far_above(field, rows, target + complex(0.0, height))
-    shrink, goal = 0.25, height
+    # Each success quickens the fall, and each failure halves its logarithm.
+    shrink = 0.25
+    goal = height
     for _ in range(_DESCENT_STEPS):
+        # On the way, a root serves only as the next guess, so a few digits are enough.
         root = project(field, rows, point, target + complex(0.0, goal), 1e-2 if goal else reach)
         if root.certified and goal == 0:
             return root
         if root.certified:
-            point, height = root.point, goal
+            point = root.point
+            height = goal
             shrink = max(shrink * 0.25, 1e-3)
+            # The rest of the way would move each unknown by under a tenth.
             close = magnitude(times(root.inverse[0], height)) < 0.1 * magnitude(point[0])
             close &= magnitude(times(root.inverse[1], height)) <= 0.1 * magnitude(point[1])
             goal = 0.0 if close or height < target.imag else height * shrink

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from ..basics import EPS, Floats
+from ..basics import EPS, LAST_STEP, Floats
 from ..jit import inlined, inner, kernel, separate_returning
 from ..sums.field import REAL, Field, set_base
-from ..sums.silverstein import evaluate_real
+from ..sums.silverstein import WELL_BELOW, evaluate_real
 
 # Columns of the table of edges, which has two rows for each interval.
 X = 0  # the edge, z(u)
@@ -24,7 +24,8 @@ CURVATURE = 3  # z''(u)/2; 0 where a uniform component reaches the edge at 0
 BLOCK = 4  # how many blocks lie below u
 EDGE_COLUMNS = 5
 # With a row spectrum there are more, and CURVATURE only sets the length of the first panel.
-ROW_ANCHOR, ROW_OFFSET = 5, 6  # y
+ROW_ANCHOR = 5  # y = anchor + offset
+ROW_OFFSET = 6
 ROW_BLOCK = 7
 G = 8
 RISE = 9  # u dg/du; this and the next two have the same of y in the column after
@@ -35,6 +36,7 @@ COUPLED_COLUMNS = 15
 _MAX_STEPS = 3000  # a root takes under ten; one 600 decades away takes a few for each decade
 # A gap is about (max z')^(3/2) wide, relatively: below this, under the spacing of doubles.
 FAINTEST_GAP = 1e-11
+_RUN = 64  # gaps that are ruled out together; any length that repays a vector loop serves
 
 
 class Blocks(NamedTuple):
@@ -57,25 +59,30 @@ def _climb(field: Field, anchor: float, start: float, limit: float, edge: Floats
     set_base(field, anchor, 0.0, 0.0, REAL)
     sign = math.copysign(1.0, limit - start)
     first_atom = field.t[0] if field.t.size > 0 else math.inf
-    offset, previous = start, math.inf
+    offset = start
+    last_miss = math.inf
     for _ in range(_MAX_STEPS):
-        shift, phi, curvature, ratio, rise = evaluate_real(field, offset)
-        miss, noise = phi - 1.0, 1.0
-        if anchor == 0 and field.excess < 1 and abs(offset) < 0.25 * first_atom:
+        shift, phi, curvature, rise, phi_change = evaluate_real(field, offset)
+        miss = phi - 1.0
+        size = 1.0  # of the terms that cancel in the miss
+        if anchor == 0 and field.excess < 1 and abs(offset) < WELL_BELOW * first_atom:
             # Near gamma = 1 the lowest edge hangs on the last digits of phi - 1.
-            miss, noise = field.excess + rise, abs(field.excess)
-        step = phi * miss / ((math.sqrt(phi) + 1.0) * curvature)
-        if not curvature * sign > 0:
+            miss = field.excess + phi_change
+            size = abs(field.excess)
+        if not curvature * sign > 0:  # past the summit
             return False
+        # Newton's step on phi^(-1/2) = 1, with phi' = -2 curvature.
+        step = phi * miss / ((math.sqrt(phi) + 1.0) * curvature)
         # A miss that is tiny and has stopped shrinking is the rounding of a long sum.
-        stalled = previous <= abs(miss) <= 1e-13 * noise
-        previous = abs(miss)
-        if stalled or abs(miss) <= 2 * EPS * noise or abs(step) <= 2 * EPS * abs(offset):
+        stalled = last_miss <= abs(miss) <= 1e-13 * size
+        last_miss = abs(miss)
+        if stalled or abs(miss) <= 2 * EPS * size or abs(step) <= 2 * EPS * abs(offset):
+            # z = u (1 + shift), which cancels where shift is near -1. At an edge it is u rise too.
             u = anchor + offset
-            edge[X] = anchor + (offset + u * shift) if abs(shift) < 0.5 else u * ratio
+            edge[X] = anchor + (offset + u * shift) if abs(shift) < 0.5 else u * rise
             edge[ROOT_ANCHOR] = anchor
             # At a double root the last step would be noise over noise.
-            edge[ROOT_OFFSET] = offset + step if abs(step) < 1e-9 * abs(offset) else offset
+            edge[ROOT_OFFSET] = offset + step if abs(step) < LAST_STEP * abs(offset) else offset
             edge[CURVATURE] = curvature
             return True
         offset += step
@@ -86,27 +93,29 @@ def _climb(field: Field, anchor: float, start: float, limit: float, edge: Floats
 
 @inner
 def _lowest_edge(field: Field, blocks: Blocks, edge: Floats) -> bool:
+    """Find the root of z' below the first block. It is negative if `excess` is positive."""
     low = blocks.low[0]
-    if low == 0 and field.excess <= 0:
+    if low == 0 and field.excess <= 0:  # a uniform component takes the support down to 0
         edge[X] = edge[ROOT_ANCHOR] = edge[ROOT_OFFSET] = edge[CURVATURE] = 0.0
         return True
     anchor = start = 0.0
     if low == 0:
-        # phi has an infinite slope at 0, so start a little below.
+        # phi has an infinite slope at 0, so start a little below, and near enough that phi > 1.
         set_base(field, 0.0, 0.0, 0.0, REAL)
         start = -min(field.excess, 1.0) * blocks.high[0]
-        for _ in range(100):
+        for _ in range(100):  # three decades each, which covers the doubles
             start *= 1e-3
             sums = evaluate_real(field, start)
-            if sums[1] > 1 or (field.t.size == 0 and field.excess + sums[4] > 0):
+            if sums.phi > 1 or (field.t.size == 0 and field.excess + sums.phi_change > 0):
                 break
     elif field.excess < 0:
-        anchor, start = low, -low * math.sqrt(field.gamma * blocks.low_grip[0])
-    for _ in range(2):
+        anchor = low
+        start = -low * math.sqrt(field.gamma * blocks.low_grip[0])
+    for _ in range(2):  # a root that turns out to be nearer 0 is found again, measured from there
         if not _climb(field, anchor, start, -math.inf, edge):
             return False
         start = anchor + edge[ROOT_OFFSET]
-        if anchor == 0 or start > 0.25 * low:
+        if anchor == 0 or start > WELL_BELOW * low:
             break
         anchor = 0.0
     return True
@@ -114,6 +123,7 @@ def _lowest_edge(field: Field, blocks: Blocks, edge: Floats) -> bool:
 
 @inner
 def _highest_edge(field: Field, blocks: Blocks, edge: Floats) -> bool:
+    """Find the root of z' above the last block."""
     high = blocks.high[-1]
     return _climb(field, high, high * math.sqrt(field.gamma * blocks.high_grip[-1]), math.inf, edge)
 
@@ -121,7 +131,8 @@ def _highest_edge(field: Field, blocks: Blocks, edge: Floats) -> bool:
 @inner
 def _find_gap(field: Field, blocks: Blocks, i: int, below: Floats, above: Floats) -> bool:
     """Look for a gap between blocks i - 1 and i, and fill in its two edges."""
-    left, right = blocks.high[i - 1], blocks.low[i]
+    left = blocks.high[i - 1]
+    right = blocks.low[i]
     room = right - left
     left_reach = left * math.sqrt(field.gamma * blocks.high_grip[i - 1])
     right_reach = right * math.sqrt(field.gamma * blocks.low_grip[i])
@@ -132,13 +143,15 @@ def _find_gap(field: Field, blocks: Blocks, i: int, below: Floats, above: Floats
     if not _climb(field, right, -right_reach, -room, above):
         return False
     apart = (room + above[ROOT_OFFSET]) - below[ROOT_OFFSET]
+    # Between its roots z' is about a parabola, whose height this is.
     return 0.5 * apart * min(below[CURVATURE], -above[CURVATURE]) > FAINTEST_GAP
 
 
 @inlined
 def _closed(gamma: float, blocks: Blocks, i: int) -> bool:
     """Rule out a gap below atom i: two atoms alone give phi >= 8 gamma min(w t^2) / room^2."""
-    above, below = np.uint64(i), np.uint64(i - 1)
+    above = np.uint64(i)
+    below = np.uint64(i - 1)
     room = (blocks.low[above] - blocks.high[below]) / blocks.high[below]
     return 8.0 * gamma * min(blocks.mass[below], blocks.mass[above]) >= room * room
 
@@ -153,46 +166,50 @@ def _all_closed(gamma: float, blocks: Blocks, first: int, last: int) -> bool:
 
 
 @separate_returning(numba.int64)
-def scan(field: Field, blocks: Blocks, edges: Floats, first: int, last: int, rows: int) -> int:
-    """Append to `edges`, after `rows` rows, the edges below blocks `first` to `last` - 1.
+def scan(field: Field, blocks: Blocks, edges: Floats, first: int, last: int, count: int) -> int:
+    """Append to `edges`, after `count` rows, the edges below blocks `first` to `last` - 1.
 
     The highest edge counts as lying below the block past the end. Return the new number of rows,
     or -1 if an outer edge was not found. Stop early if `edges` fills up.
     """
     size = blocks.low.size
     atomic = field.boxes.size == 0
-    resume = first
-    for i in range(first, last):
-        if atomic and i & 63 == 1 and _all_closed(field.gamma, blocks, i, min(i + 64, size)):
-            resume = min(i + 64, size)
-        if i < resume:
-            continue
+    following = first
+    while following < last:
+        i = following
+        following += 1
+        if atomic and i % _RUN == 1 and i < size:
+            end_of_run = min(i + _RUN, size)
+            if _all_closed(field.gamma, blocks, i, end_of_run):
+                following = end_of_run
+                continue
         if i == 0:
             if not _lowest_edge(field, blocks, edges[0]):
                 return -1
-            edges[0, BLOCK], rows = 0.0, 1
+            edges[0, BLOCK] = 0.0
+            count = 1
         elif i == size:
-            if not _highest_edge(field, blocks, edges[rows]):
+            if not _highest_edge(field, blocks, edges[count]):
                 return -1
-            edges[rows, BLOCK] = size
-            edges[rows, X] = max(edges[rows, X], edges[rows - 1, X])
-            rows += 1
+            edges[count, BLOCK] = size
+            edges[count, X] = max(edges[count, X], edges[count - 1, X])
+            count += 1
         else:
             if atomic and _closed(field.gamma, blocks, i):
                 continue
-            if rows + 3 > edges.shape[0]:
+            if count + 3 > edges.shape[0]:
                 break
-            if _find_gap(field, blocks, i, edges[rows], edges[rows + 1]):
-                for row in range(rows, rows + 2):
+            if _find_gap(field, blocks, i, edges[count], edges[count + 1]):
+                for row in range(count, count + 2):
                     edges[row, BLOCK] = i
                     edges[row, X] = max(edges[row, X], edges[row - 1, X])
-                rows += 2
-    return rows
+                count += 2
+    return count
 
 
 @kernel
 def call_scan(
-    address: int, field: Field, blocks: Blocks, edges: Floats, first: int, last: int, rows: int
+    address: int, field: Field, blocks: Blocks, edges: Floats, first: int, last: int, count: int
 ) -> int:
     """Call `scan` from Python."""
-    return scan(address, (field, blocks, edges, first, last, rows))
+    return scan(address, (field, blocks, edges, first, last, count))

@@ -10,8 +10,10 @@ from .roots import NOWHERE, descend, project
 from .support import X
 
 # In the place of an edge to expand about. The second is for small z, with a row spectrum.
-ANYWHERE, NEAR_ZERO = -1, -2
-_REACH = 4e-6  # leaves a relative error of 1e-16
+ANYWHERE = -1
+NEAR_ZERO = -2
+_NO_BASE = -3
+_REACH = 4e-6  # leaves its cube, a relative error under 1e-16
 
 
 @inner
@@ -42,7 +44,8 @@ def _mirror(pair: Pair, lower: bool) -> Pair:
 @inner
 def _solve(field: Field, rows: Field | None, guess: Pair, target: complex) -> tuple[Pair, Pair]:
     """Return the root in the half-plane of `target`, and its derivative. Try `guess` first."""
-    lower, target = target.imag < 0, complex(target.real, abs(target.imag))
+    lower = target.imag < 0
+    target = complex(target.real, abs(target.imag))
     root = project(field, rows, _mirror(guess, lower), target, _REACH)
     if not root.certified:
         root = descend(field, rows, target, _REACH)
@@ -56,10 +59,13 @@ def solve_points(
     field: Field, rows: Field | None, edges: Floats, z: Complexes, bases: Ints, out: Complexes
 ) -> None:
     """Solve at each finite z, expanding about the edge in `bases`. `out` gets rows of (u, y)."""
-    current, base, point = -3, 0.0, (0j, 0j)
+    current = _NO_BASE
+    base = 0.0
+    point = (0j, 0j)
     for n in range(z.size):
         if bases[n] != current:
-            current, point = bases[n], (NOWHERE, NOWHERE)
+            current = bases[n]
+            point = (NOWHERE, NOWHERE)
             base = _use_base(field, rows, edges, current)
         if z[n] != base:
             point = _solve(field, rows, point, z[n] - base)[0]
@@ -86,7 +92,8 @@ def carry(
             point = rk4_step(field, None, point, rate, speeds, tau[n] - tau[n - 1])[0]
         point, inverse = _solve(field, None, point, path[0, n] - base)
         rate = scaled(inverse, path[1, n])
-        u[n], slope[n] = absolute(field, point[0]), evaluate(field, point[0])[1]
+        u[n] = absolute(field, point[0])
+        slope[n] = evaluate(field, point[0])[1]
 
 
 @kernel
@@ -94,6 +101,6 @@ def real_map(field: Field, u: Floats, z: Floats, slope: Floats) -> None:
     """Compute z(u) and z'(u) at real points off the spectrum."""
     set_base(field, 0.0, 0.0, 0.0, REAL)
     for n in range(u.size):
-        _, phi, _, ratio, _ = evaluate_real(field, u[n])
-        slope[n] = 1.0 - phi
-        z[n] = u[n] * (ratio + slope[n])
+        sums = evaluate_real(field, u[n])
+        slope[n] = 1.0 - sums.phi
+        z[n] = u[n] * (sums.rise + slope[n])

@@ -39,7 +39,9 @@ def drop_oversized(field: Field, clearance: float) -> None:
 
 @inner
 def _count_below(positions: Floats, count: int, x: float) -> int:
-    low, high = 0, count
+    """Return how many of the first `count` ascending positions lie below x."""
+    low = 0
+    high = count
     while low < high:
         middle = (low + high) >> 1
         if positions[np.uint64(middle)] < x:
@@ -51,7 +53,9 @@ def _count_below(positions: Floats, count: int, x: float) -> int:
 
 @inner
 def _add_entries(field: Field, first: int, last: int, centre: float, distance: float) -> None:
-    near, scratch = field.near, field.scratch
+    """Add the moments of the masses ``strength xi``, for a run of the list."""
+    near = field.near
+    scratch = field.scratch
     for start in range(first, last, BATCH):
         count = min(BATCH, last - start)
         for i in range(0, count, LANES):  # what is read past the end, `add_moments` clears
@@ -67,8 +71,12 @@ def fold(field: Field, radius: float) -> None:
 
     Only the positions and the strengths are kept.
     """
-    state, positions, strengths = field.state, field.near[POSITION], field.near[STRENGTH]
-    x, y, count = state[CENTRE_X], state[CENTRE_Y], int(state[COUNT])
+    state = field.state
+    positions = field.near[POSITION]
+    strengths = field.near[STRENGTH]
+    x = state[CENTRE_X]
+    y = state[CENTRE_Y]
+    count = int(state[COUNT])
     above = _count_below(positions, count, x)
     nearest = min(abs(x - positions[max(above - 1, 0)]), abs(positions[min(above, count - 1)] - x))
     radius = min(max(radius, _ROOM * max(nearest, y)), state[RADIUS])

@@ -36,9 +36,10 @@ from .fold import FOLD_FROM, fold
 from .proxies import PROXIES, PROXY_NODES
 from .tree import READY, build_node, span
 
-GAUSS = 12
+GAUSS = 12  # nodes on a piece. With a pole at 3, the error goes as 5.83^(-2 n): 4e-19
 _GAUSS_NODES, _GAUSS_WEIGHTS = gauss_rule(GAUSS)
-# A cluster or piece is exact from one width away. Asking for more leaves room for u to move.
+# A cluster or piece is exact from one width away. Asking for more leaves room for u to move,
+# and lengthens the list. These two were the quickest in trials.
 _CLEARANCE = 1.25
 _PIECE_CLEARANCE = 1.5
 # A disc that comes nearer than this share of the way to a cluster is refused. It would open the
@@ -54,10 +55,20 @@ def distance(x: float, y: float) -> float:
 
 @inner
 def _add_atoms(field: Field, x: float, y: float, radius: float) -> int:
-    """List the atoms and proxies for a disc round x + iy, and return how many there are."""
-    t, w, near, state = field.t, field.w, field.near, field.state
-    anchor, offset, origin = state[ANCHOR], state[OFFSET], state[ORIGIN]
-    count, node, level = 0, 1, 0
+    """List the atoms and proxies for a disc round x + iy, and return how many there are.
+
+    The tree is walked from left to right, and a node is opened unless it is far.
+    """
+    t = field.t
+    w = field.w
+    near = field.near
+    state = field.state
+    anchor = state[ANCHOR]
+    offset = state[OFFSET]
+    origin = state[ORIGIN]
+    count = 0
+    node = 1
+    level = 0
     while node > 0:
         first, last = span(t.size, node, level)
         far = False
@@ -68,9 +79,8 @@ def _add_atoms(field: Field, x: float, y: float, radius: float) -> int:
             width = t[last - 1] - t[first]
             away = distance(max(max(low - x, x - high), 0.0), y)
             margin = min(radius, _WIDEST_DISC * away)
-            far = away - margin >= _CLEARANCE * width and (
-                state[MODE] != EXPANDED or max(low, -high) >= width
-            )
+            clear_of_base = state[MODE] != EXPANDED or max(low, -high) >= width
+            far = away - margin >= _CLEARANCE * width and clear_of_base
             if far:
                 state[RADIUS] = min(state[RADIUS], away - width)
         if far:
@@ -84,19 +94,22 @@ def _add_atoms(field: Field, x: float, y: float, radius: float) -> int:
                 store(near[STRENGTH], count + i, low + step)
             count += PROXIES
         elif level < field.depth:
-            node, level = 2 * node, level + 1
+            node = 2 * node
+            level = level + 1
             continue
         else:
             for i in range(last - first):
-                j, k = np.uint64(first + i), np.uint64(count + i)
+                j = np.uint64(first + i)
+                k = np.uint64(count + i)
                 from_base = (t[j] - anchor) - offset
                 near[POSITION, k] = from_base - origin
                 near[VALUE, k] = t[j]
                 near[WEIGHT, k] = w[j]
                 near[STRENGTH, k] = from_base
             count += last - first
-        while node & 1:
-            node, level = node >> 1, level - 1
+        while node & 1:  # up from each right child, and then across
+            node = node >> 1
+            level = level - 1
         if node > 0:
             node += 1
     return count
@@ -126,6 +139,7 @@ def _walk(
         from_centre = start[2] + sign * done
         away = distance(abs(from_centre), state[CENTRE_Y])
         closing = 1.0 if from_centre * sign < 0 else 0.0
+        # A piece that runs towards the point must keep its clearance at its far end.
         step = away / (_PIECE_CLEARANCE + closing)
         if pole:
             step = min(step, abs(from_base) * (0.5 if from_base * sign < 0 else 1.0))
@@ -149,7 +163,8 @@ def _walk(
 @separate_returning(numba.int64)
 def add_box(near: Floats, state: Floats, count: int, a: float, b: float, weight: float) -> int:
     """List the uniform component on [a, b], walking outwards from where the summand peaks."""
-    x, width = state[CENTRE_X], b - a
+    x = state[CENTRE_X]
+    width = b - a
     low = (a - state[ANCHOR]) - state[OFFSET]
     high = (b - state[ANCHOR]) - state[OFFSET]
     # The shorter side is measured and the longer one derived, so that no mass is lost.
@@ -163,23 +178,27 @@ def add_box(near: Floats, state: Floats, count: int, a: float, b: float, weight:
         foot = (b - right, min(x, high), min(high - x, 0.0))
     # With the base at zero, t^2 cancels the pole.
     pole = state[MODE] == EXPANDED and (state[ANCHOR] != 0 or state[OFFSET] != 0)
-    end, inwards = foot, 0.0
+    # The base is a second peak, so the half that is next to it is walked from that end.
+    end = foot
+    inwards = 0.0
     if pole and low > 0:
         left *= 0.5
-        end, inwards = (a, low, low - x), left
+        end = (a, low, low - x)
+        inwards = left
     elif pole:
         right *= 0.5
-        end, inwards = (b, high, high - x), -right
-    for leg in range(3):
-        length = right if leg == 0 else -left if leg == 1 else inwards
-        count = _walk(near, state, count, foot if leg < 2 else end, length, (weight, width, pole))
+        end = (b, high, high - x)
+        inwards = -right
+    for start, length in (foot, right), (foot, -left), (end, inwards):
+        count = _walk(near, state, count, start, length, (weight, width, pole))
     return count
 
 
 @inner
 def _set_strengths(field: Field, count: int) -> None:
     """Replace each entry's ``t - base`` by the strength that the mode asks for."""
-    near, state = field.near, field.state
+    near = field.near
+    state = field.state
     base_is_pole = state[MODE] == EXPANDED and (state[ANCHOR] != 0 or state[OFFSET] != 0)
     for i in range(0, count, LANES):
         strength = field.gamma * load(near[WEIGHT], i)
@@ -197,18 +216,26 @@ def gather(field: Field, x: float, y: float, radius: float) -> None:
 
     On failure its sums come out NaN.
     """
-    near, state, boxes = field.near, field.state, field.boxes
-    state[CENTRE_X], state[CENTRE_Y] = x, y
-    state[ORIGIN], state[RADIUS] = 0.0, math.inf
+    near = field.near
+    state = field.state
+    boxes = field.boxes
+    state[CENTRE_X] = x
+    state[CENTRE_Y] = y
+    state[ORIGIN] = 0.0
+    state[RADIUS] = math.inf
     if boxes.size > 0:
         # Gauss nodes crowd under the centre, so they are measured from it.
-        state[ORIGIN], state[RADIUS] = x, 0.5 * distance(abs(x), y)
+        state[ORIGIN] = x
+        state[RADIUS] = 0.5 * distance(abs(x), y)
     count = _add_atoms(field, x, y, radius) if abs(x) + y < math.inf else -1
     for i in range(boxes.shape[0]):
-        a, b, weight = boxes[i, 0], boxes[i, 1], boxes[i, 2]
+        a = boxes[i, 0]
+        b = boxes[i, 1]
+        weight = boxes[i, 2]
         count = add_box(field.box_address, (near, state, count, a, b, weight))
     if count < 0:
-        count, state[RADIUS] = 1, -1.0
+        count = 1
+        state[RADIUS] = -1.0
         near[POSITION, 0] = near[WEIGHT, 0] = math.nan
     count = pad(near, count)
     state[COUNT] = count
@@ -240,7 +267,8 @@ def focus_on_lanes(field: Field, x: float, y: float) -> bool:
     """Try to make the near list hold at the points in all the lanes, and say whether it does."""
     if _in_disc(field.state, x, y):
         return True
-    centre_x, centre_y = total(x) / LANES, total(y) / LANES
+    centre_x = total(x) / LANES
+    centre_y = total(y) / LANES
     # The deviations from a mean sum to 0, so none exceeds half the sum of their sizes.
     radius = 0.5 * total(abs(x - centre_x) + abs(y - centre_y))
     gather(field.gather_address, (field, centre_x, centre_y, radius))

@@ -28,33 +28,39 @@ def add_moments(scratch: Floats, count: int) -> None:
     ``T_(j+2) = 2 T_2 T_j - T_(j-2)`` runs apart for even and odd j, and for two sets of lanes:
     four chains that do not wait for each other.
     """
-    points, masses, moments = scratch[POINTS], scratch[MASSES], scratch[_MOMENTS]
+    points = scratch[POINTS]
+    masses = scratch[MASSES]
+    moments = scratch[_MOMENTS]
     for i in range(count, count + _STRIDE):
         points[np.uint64(i)] = masses[np.uint64(i)] = 0.0
     for i in range(0, count, _STRIDE):
-        x, other_x = load(points, i), load(points, i + LANES)
-        even, other_even = load(masses, i), load(masses, i + LANES)
-        odd, other_odd = even * x, other_even * other_x
-        factor, other_factor = 4.0 * x * x - 2.0, 4.0 * other_x * other_x - 2.0
+        x = load(points, i)
+        x_2 = load(points, i + LANES)
+        even = load(masses, i)
+        even_2 = load(masses, i + LANES)
+        odd = even * x
+        odd_2 = even_2 * x_2
+        factor = 4.0 * x * x - 2.0
+        factor_2 = 4.0 * x_2 * x_2 - 2.0
         # T_(-2) = T_2 and T_(-1) = T_1 start the recurrences.
-        even_before, other_even_before = 0.5 * factor * even, 0.5 * other_factor * other_even
-        odd_before, other_odd_before = odd, other_odd
+        even_before = 0.5 * factor * even
+        even_before_2 = 0.5 * factor_2 * even_2
+        odd_before = odd
+        odd_before_2 = odd_2
         for j in range(0, PROXIES * LANES, _STRIDE):
-            store(moments, j, load(moments, j) + (even + other_even))
-            store(moments, j + LANES, load(moments, j + LANES) + (odd + other_odd))
+            store(moments, j, load(moments, j) + (even + even_2))
+            store(moments, j + LANES, load(moments, j + LANES) + (odd + odd_2))
             even, even_before = factor * even - even_before, even
             odd, odd_before = factor * odd - odd_before, odd
-            other_even, other_even_before = (
-                other_factor * other_even - other_even_before,
-                other_even,
-            )
-            other_odd, other_odd_before = other_factor * other_odd - other_odd_before, other_odd
+            even_2, even_before_2 = factor_2 * even_2 - even_before_2, even_2
+            odd_2, odd_before_2 = factor_2 * odd_2 - odd_before_2, odd_2
 
 
 @inner
 def proxy_masses(scratch: Floats) -> None:
     """Put the proxies' masses first in the row MASSES, and clear the moments."""
-    summed, moments = scratch[POINTS], scratch[_MOMENTS]
+    summed = scratch[POINTS]
+    moments = scratch[_MOMENTS]
     zero = spread(0.0, load(moments, 0))
     for j in range(PROXIES):
         summed[j] = total(load(moments, j * LANES))

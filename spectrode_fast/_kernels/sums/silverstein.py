@@ -33,6 +33,8 @@ from .field import (
 from .gather import focus, focus_on_lanes
 
 _FAR = 1e150  # a scaled distance is clipped here, so that its square stays finite
+# Within this share of the first atom, `RealSums.phi_change` loses under a digit, and is used.
+WELL_BELOW = 0.25
 
 
 class Sums(NamedTuple):
@@ -68,7 +70,8 @@ def _with_term(sums: Sums, strength: float, dx: float, y2: float) -> Sums:
 @inlined
 def atom_sums(near: Floats, count: int, x: float, y2: float, scale: float) -> Sums:
     """Sum over the list for one point, with four atoms in the lanes."""
-    positions, strengths = near[POSITION], near[STRENGTH]
+    positions = near[POSITION]
+    strengths = near[STRENGTH]
     zero = spread(0.0, load(positions, 0))
     sums = Sums(zero, zero, zero, zero, zero, zero, zero)
     for i in range(0, count, LANES):
@@ -82,9 +85,11 @@ def atom_sums(near: Floats, count: int, x: float, y2: float, scale: float) -> Su
 
 @inlined
 def _sums_at_point(field: Field, delta: complex) -> Sums:
-    state, scale = field.state, 1.0 / magnitude(delta)
+    state = field.state
+    scale = 1.0 / magnitude(delta)
     focus(field, delta.real, abs(delta.imag))
-    x, y = delta.real - state[ORIGIN], delta.imag * scale
+    x = delta.real - state[ORIGIN]
+    y = delta.imag * scale
     return atom_sums(field.near, int(state[COUNT]), x, y * y, scale)
 
 
@@ -94,11 +99,14 @@ def _sums_in_lanes(field: Field, delta: complex) -> Sums:
 
     So they are for points that need clipping, which would take a third of this loop's time.
     """
-    state, scale = field.state, 1.0 / magnitude(delta)
+    state = field.state
+    scale = 1.0 / magnitude(delta)
     in_range = field.top * total(scale) < _FAR
     shared = in_range and focus_on_lanes(field, delta.real, abs(delta.imag))
-    x, y = delta.real - state[ORIGIN], delta.imag * scale
-    positions, strengths = field.near[POSITION], field.near[STRENGTH]
+    x = delta.real - state[ORIGIN]
+    y = delta.imag * scale
+    positions = field.near[POSITION]
+    strengths = field.near[STRENGTH]
     zero = spread(0.0 if shared else math.nan, x)
     sums = Sums(zero, zero, zero, zero, zero, zero, zero)
     for i in range(int(state[COUNT]) if shared else 0):
@@ -111,14 +119,16 @@ _sums = one_or_four(_sums_at_point, _sums_in_lanes)
 
 @inlined
 def power_sums(field: Field, delta: complex) -> tuple[complex, complex, complex, float]:
-    """Sum ``strength (delta / (u - t))^k`` for k = 1, 2, 3. Also return the first's size.
+    """Return ``Sk = sum strength (delta / (u - t))^k`` for k = 1, 2, 3, and the size of S1's terms.
 
     Lengths are in units of |delta|, so no scale of the spectrum overflows. With d = dx + iy,
     ``1/d^k = conj(d)^k / |d|^(2k)``, and ``dx^2 = |d|^2 - y^2`` leaves only the `Sums`.
     """
     a1, a2, a3, b1, b2, b3, size = _sums(field, delta)
     unit = times(delta, 1.0 / magnitude(delta))
-    y, y2, square = unit.imag, unit.imag * unit.imag, unit * unit
+    y = unit.imag
+    y2 = unit.imag * unit.imag
+    square = unit * unit
     return (
         unit * join(b1, -y * a1),
         square * join(a1 - 2.0 * y2 * a2, -2.0 * y * b2),
@@ -129,15 +139,18 @@ def power_sums(field: Field, delta: complex) -> tuple[complex, complex, complex,
 
 @inlined
 def evaluate(field: Field, delta: complex) -> tuple[complex, complex, complex, float]:
-    """Return ``delta G``, z', ``delta z''/2``, and the size of the terms of z(u) - z(base)."""
+    """Return ``delta G``, z', ``delta z''/2``, and the size of the terms of z(u) - z(base).
+
+    In the `power_sums`, the first three are S1, ``z'(base) + 2 S1 - S2`` and ``S1 - 2 S2 + S3``.
+    """
     first, second, third, size = power_sums(field, delta)
     slope = field.state[BASE_SLOPE]
     if field.state[MODE] == DIRECT:  # about 0, with z'(base) standing for the 1 in z(u)
-        per = quotient(1 + 0j, delta)
+        per_u = quotient(1 + 0j, delta)
         return (
-            first * per,
-            1.0 + (first - second) * per,
-            (third - second) * per,
+            first * per_u,
+            1.0 + (first - second) * per_u,
+            (third - second) * per_u,
             magnitude(delta) + size,
         )
     return (
@@ -148,18 +161,28 @@ def evaluate(field: Field, delta: complex) -> tuple[complex, complex, complex, f
     )
 
 
-@inner
-def evaluate_real(field: Field, offset: float) -> tuple[float, float, float, float, float]:
-    """At the real point ``u = anchor + offset`` return five values.
+class RealSums(NamedTuple):
+    """The sums at a real point u, off the spectrum."""
 
-    They are ``z/u - 1``, ``phi``, ``z''/2``, ``z/u - z'`` and ``phi(u) - phi(0)``. The fourth has
-    terms of one sign, and equals z/u at an edge. The fifth holds only well below the first atom,
-    where it has no cancellation either.
-    """
-    near, state, gamma = field.near, field.state, field.gamma
+    shift: float  # gamma E[t / (u - t)] = z/u - 1
+    phi: float  # gamma E[t^2 / (u - t)^2] = 1 - z'
+    curvature: float  # gamma E[t^2 / (u - t)^3] = z''/2
+    rise: float  # gamma E[t u / (u - t)^2] = z/u - z', whose terms have one sign
+    # phi(u) - phi(0) = rise - gamma E[u / (u - t)]. It holds only well below the first atom, where
+    # it has no cancellation.
+    phi_change: float
+
+
+@inner
+def evaluate_real(field: Field, offset: float) -> RealSums:
+    """Sum at the real point ``u = anchor + offset``."""
+    near = field.near
+    state = field.state
+    gamma = field.gamma
     focus(field, offset, 0.0)
-    x, u = offset - state[ORIGIN], state[ANCHOR] + offset
-    shift = phi = curvature = rise = mass = spread(0.0, load(near[WEIGHT], 0))
+    x = offset - state[ORIGIN]
+    u = state[ANCHOR] + offset
+    shift = phi = curvature = rise = u_over_gap = spread(0.0, load(near[WEIGHT], 0))
     for i in range(0, int(state[COUNT]), LANES):
         weight = load(near[WEIGHT], i)
         inverse = 1.0 / (x - load(near[POSITION], i))
@@ -171,11 +194,11 @@ def evaluate_real(field: Field, offset: float) -> tuple[float, float, float, flo
         phi += twice
         curvature += twice * (gamma * inverse)  # without gamma, this could overflow
         rise += once * u_ratio
-        mass += weight * u_ratio
-    return (
-        gamma * total(shift),
-        gamma * total(phi),
-        total(curvature),
-        gamma * total(rise),
-        gamma * (total(rise) - total(mass)),
+        u_over_gap += weight * u_ratio
+    return RealSums(
+        shift=gamma * total(shift),
+        phi=gamma * total(phi),
+        curvature=total(curvature),
+        rise=gamma * total(rise),
+        phi_change=gamma * (total(rise) - total(u_over_gap)),
     )

@@ -14,7 +14,7 @@ from .proxies import BATCH, MASSES, POINTS, PROXIES, PROXY_NODES, add_moments, p
 
 READY = PROXIES  # the column of Field.proxies that marks a finished row
 # A node is built when first needed: from its atoms if it is small, and else from its children.
-# Small is an eighth of all the atoms, within these bounds.
+# Small is an eighth of all the atoms, within these bounds, which were the quickest in trials.
 _SMALL = 160, 2048
 
 
@@ -28,7 +28,8 @@ def span(size: int, node: int, level: int) -> tuple[int, int]:
 @inner
 def _store(field: Field, node: int, low: float, high: float) -> None:
     """Turn the moments of ``t dH / high`` on [low, high] into a node's proxy weights."""
-    scratch, weights = field.scratch, field.proxies[node]
+    scratch = field.scratch
+    weights = field.proxies[node]
     proxy_masses(scratch)
     for j in range(0, PROXIES, LANES):
         t = low + (high - low) * load(PROXY_NODES, j)
@@ -38,9 +39,14 @@ def _store(field: Field, node: int, low: float, high: float) -> None:
 
 @inner
 def _add_atoms(field: Field, first: int, last: int) -> None:
-    t, w, scratch = field.t, field.w, field.scratch
-    low, high = t[first], t[last - 1]
-    stretch, shrink = 2.0 / (high - low), 1.0 / high
+    """Add the moments of ``t dH / high`` for a run of atoms, mapped to [-1, 1]."""
+    t = field.t
+    w = field.w
+    scratch = field.scratch
+    low = t[first]
+    high = t[last - 1]
+    stretch = 2.0 / (high - low)
+    shrink = 1.0 / high
     for start in range(first, last, BATCH):
         count = min(BATCH, last - start)
         for i in range(count):
@@ -52,11 +58,14 @@ def _add_atoms(field: Field, first: int, last: int) -> None:
 
 @inner
 def _add_children(field: Field, node: int, level: int, low: float, high: float) -> None:
-    t, scratch = field.t, field.scratch
+    """Add the same moments for a node on [low, high], from its children's proxies."""
+    t = field.t
+    scratch = field.scratch
     for side in range(2):
         child = 2 * node + side
         first, last = span(t.size, child, level + 1)
-        start, width = t[first], t[last - 1] - t[first]
+        start = t[first]
+        width = t[last - 1] - t[first]
         for j in range(0, PROXIES, LANES):
             step = width * load(PROXY_NODES, j)
             point = 2.0 * (((start - low) + step) / (high - low)) - 1.0
@@ -69,7 +78,8 @@ def _add_children(field: Field, node: int, level: int, low: float, high: float) 
 @separate
 def build_node(field: Field, node: int, level: int) -> None:
     """Compute a node's proxies, after those of the descendants that it is made from."""
-    t, bottom = field.t, level
+    t = field.t
+    bottom = level
     while (t.size >> bottom) > min(max(t.size >> 3, _SMALL[0]), _SMALL[1]):
         bottom += 1
     for depth in range(bottom, level - 1, -1):
