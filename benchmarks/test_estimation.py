@@ -14,23 +14,23 @@ pytestmark = pytest.mark.filterwarnings("ignore::spectrode_fast.ModelWarning")
 NLSHRINK = {(100, 300): 97.5, (200, 200): 99.2, (200, 100): 99.5}
 
 
-def test_limit_theorem(best, report):
+def test_limit_theorem(best, report, require):
     esd = sf.spectrode(np.logspace(0, 3, 1000), 0.5)
     ours = best(lambda: (sf.lss_mean(esd, np.log), sf.lss_cov(esd, [np.log])))
     error = abs(sf.lss_cov(esd, [np.log])[0, 0] / np.log(4) - 1)
-    report(
-        "lss_mean and lss_cov, 1,000 atoms, in ms", 1e3 * ours, most=10, note=f"error {error:.0e}"
-    )
+    report("lss_mean and lss_cov, 1,000 atoms, in ms", 1e3 * ours, most=10)
+    require("lss_cov of log: relative error", error, most=1e-10)
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_quest(kind, best, report):
+def test_quest(kind, best, report, require):
     tau, (_, eigh) = population(kind, P), problem(kind, P)
     best(lambda: sf.quest(tau, N))
     ratio, ours, theirs = in_turns(lambda: sf.quest(tau, N), eigh)
     error = abs(sf.quest(tau, N).sum() / tau.sum() - 1)
-    note = f"{duration(ours)}, eigh {duration(theirs)}, error in the trace {error:.0e}"
+    note = f"{duration(ours)}, eigh {duration(theirs)}"
     report(f"quest, {kind}: % of eigh", 100 * ratio, most=1.5, note=note)
+    require(f"quest, {kind}: relative error in the trace", error, most=1e-9)
 
 
 @pytest.mark.parametrize(("p", "n"), NLSHRINK)

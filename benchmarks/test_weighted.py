@@ -42,3 +42,13 @@ def test_cost_of_weights(p, best, report):
         rounds=5,
     )
     report(f"a weighted fit, p = {p:,} / unweighted", ratio, most=4, note=duration(ours))
+
+
+def test_cost_of_a_short_halflife(best, report):
+    """Five years of 452 simulated stocks, whose oldest row weighs 1e-32 of the newest."""
+    X = draw("factors", 452, 1257)
+    best(lambda: sf.shrink_covariance(X, halflife=12))
+    ratio, ours, _ = in_turns(
+        lambda: sf.shrink_covariance(X, halflife=12), lambda: sf.shrink_covariance(X), rounds=5
+    )
+    report("1,257 x 452: halflife=12 / none", ratio, most=3, note=duration(ours))

@@ -50,6 +50,11 @@ def make_objects(frame):
         "unfitted robust": sf.RobustShrinkage(assume_centered=True),
         "unfitted skfolio": RobustCovariance(),
     }
+    objects["typical"] = sf.RobustShrinkage(size="typical", autocorrelation=0).fit(frame)
+    objects["typical skfolio"] = RobustCovariance(size="typical").fit(frame)
+    objects["pca"] = sf.AutoPCA().fit(frame)
+    objects["unfitted pca"] = sf.AutoPCA("all", noise="white")
+    objects["noise level"] = sf.noise_level(np.linalg.eigvalsh(np.cov(X.T)), 39)
     for noise in "white", "unequal", "correlated":
         objects[f"components in {noise} noise"] = sf.count_components(frame, noise=noise)
     return objects
@@ -70,6 +75,8 @@ def answers(value, frame):
         parts = {key: part for key, part in vars(value).items() if not key.startswith("_")}
         if isinstance(value, sf.OptimalLSS):
             parts |= {"function": value.function(POINTS), "power": value.power()}
+        if hasattr(value, "components_"):
+            parts |= {"transform": value.transform(frame)}
         if hasattr(value, "covariance_"):
             rows = frame if hasattr(value, "feature_names_in_") else frame.to_numpy()
             parts |= {"score": value.score(rows), "distances": value.mahalanobis(rows)}
