@@ -1,17 +1,20 @@
-"""The scale of each column: its own variance, pulled towards the others' as its noise warrants."""
+"""Step 2: scale each column by its variance, pulled towards the others' as its noise warrants."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.types import Floats
-from .observations import Mask, Observations, median
+from ..._base.types import Floats, Mask
+from .observations import Observations, median
 
-_MOST_PULL = 2.0  # standard errors; a column that stands apart may only be in other units
+# In standard errors: the usual 95% range. A column that stands apart may only be in other units.
+_MOST_PULL = 2.0
 # The shrinkage copes with variances that differ a little, and scaling them blurs its clusters.
-# So a variance is treated as this many times as noisy as it is.
+# So a variance is treated as this many times as noisy as it is. By trial.
 _NOISE_FACTOR = 3.0
-_MOST_EXCESS = 8.0  # times the typical column's; a wild cell must not inflate every column
+# The most that one column counts in the overall size, as a multiple of the median column. A wild
+# cell must not inflate every column. By trial.
+_MOST_EXCESS = 8.0
 
 
 class Moments(NamedTuple):
@@ -25,76 +28,113 @@ class Moments(NamedTuple):
 def deviations(table: Observations, mean: Floats) -> Floats:
     """Return the values less a mean, with 0 in the gaps."""
     result = table.values - mean
-    if table.seen is not None:
-        result *= table.seen
+    if table.observed is not None:
+        result *= table.observed
     return result
 
 
-def log_variance_noise(kurtosis: Floats, freedom: Floats | float) -> Floats:
-    """Return the variance of the logarithm of a sample variance: (kurtosis - 1) / freedom.
+def log_variance_noise(kurtosis: Floats, dof: Floats | float) -> Floats:
+    """Return the variance of the logarithm of a sample variance.
 
-    A few rows cannot show their kurtosis, so three more are counted, with a kurtosis of 5.
+    The square of a standardised value has the variance kurtosis - 1, so by the delta method
+
+        noise = (kurtosis - 1) / dof.
+
+    A few rows cannot show their kurtosis, so it is pooled with that of some imagined rows. Their
+    number and their kurtosis are round values; a Gaussian's is 3.
     """
-    return (np.maximum(kurtosis - 1, 0.0) * freedom + 3 * (5 - 1)) / (freedom + 3) / freedom
+    imagined_rows = 3
+    imagined_kurtosis = 5
+    total = np.maximum(kurtosis - 1, 0.0) * dof + imagined_rows * (imagined_kurtosis - 1)
+    return total / (dof + imagined_rows) / dof
 
 
-def measure(table: Observations, row_weights: Floats) -> Moments:
-    """Measure the columns, after each row is scaled by the root of its weight."""
-    weights = table.shares * row_weights
-    mean = np.zeros(table.unit.size)
+def weighted_moments(table: Observations, row_weights: Floats) -> Moments:
+    """Measure the columns, after each row is scaled by the root of its weight.
+
+    With a the sample weights, w the row weights, and sums over the values x of one column,
+
+        mean = sum(a w x) / sum(a w),
+        mean_square = sum(a w (x - mean)^2) / sum(a),
+        kurtosis = sum(a w^2 (x - mean)^4) / sum(a) / mean_square^2,
+        variance = mean_square * n_effective / dof.
+    """
+    weights = table.sample_weights * row_weights
+    mean = np.zeros(table.n_features)
     if table.centred:
         mean = weights @ table.values / table.column_sums(weights)
-    coverage = table.column_sums(table.shares)
+    coverage = table.coverage()
     n_effective = table.n_effective()
-    squares = deviations(table, mean)
-    squares *= squares
-    second = weights @ squares / coverage
-    squares /= second
-    squares *= squares
-    kurtosis = (weights * row_weights) @ squares / coverage
-    freedom = np.maximum(n_effective - table.centred, 1e-9)
-    return Moments(mean, second * n_effective / freedom, log_variance_noise(kurtosis, freedom))
+    # One array holds the deviations, then their squares, and then the standardised fourth powers.
+    powers = deviations(table, mean)
+    powers *= powers
+    mean_square = weights @ powers / coverage
+    powers /= mean_square
+    powers *= powers
+    kurtosis = (weights * row_weights) @ powers / coverage
+    dof = np.maximum(n_effective - table.centred, 1e-9)
+    return Moments(
+        mean=mean,
+        variance=mean_square * n_effective / dof,
+        noise=log_variance_noise(kurtosis, dof),
+    )
 
 
-def sample_variance(table: Observations, shares: Floats) -> Floats:
-    """Return the unbiased variance of each column, with the rows weighted by `shares`."""
-    coverage = table.column_sums(shares)
-    centred = table.values
+def sample_variance(table: Observations, weights: Floats) -> Floats:
+    """Return the unbiased variance of each column, as `numpy.cov` does with `aweights`.
+
+    With sums over the values x of one column, and the last term only if the mean is estimated,
+
+        variance = sum(a (x - mean)^2) / (sum(a) - sum(a^2) / sum(a)).
+    """
+    coverage = table.column_sums(weights)
+    residuals = table.values
     if table.centred:
-        centred = deviations(table, shares @ table.values / coverage)
-    freedom = coverage - table.centred * table.column_sums(shares**2) / coverage
-    return np.einsum("i,ij,ij->j", shares, centred, centred) / np.maximum(freedom, 1e-9 * coverage)
+        residuals = deviations(table, weights @ table.values / coverage)
+    divisor = coverage - table.centred * table.column_sums(weights**2) / coverage
+    sum_of_squares = np.einsum("i,ij,ij->j", weights, residuals, residuals)
+    return sum_of_squares / np.maximum(divisor, 1e-9 * coverage)
 
 
-def pull(table: Observations, variance: Floats, noise: Floats) -> Floats:
+def pull_to_median(table: Observations, variance: Floats, noise: Floats) -> Floats:
     """Return the change in each log variance that brings it towards the median.
 
-    If the true logarithms scatter with the variance `spread`, the best linear estimate moves each
-    by noise / (noise + spread) of its distance.
+    The logarithms are compared in the units of the data. If the true ones scatter with the variance
+    `spread`, the best linear estimate changes each by
+
+        -distance * noise / (noise + spread).
+
+    The mean of distance^2 is spread + noise, which gives the spread.
     """
-    logs = np.log(variance) + 2 * np.log(table.unit)
-    away = logs - median(logs)
-    # Noisy columns say little of the spread.
-    trust = 1 / (noise + median(noise) + away @ away / away.size) ** 2
-    spread = max(trust @ (away**2 - noise) / trust.sum(), 0.0)
-    most = _MOST_PULL * np.sqrt(noise)
-    return (-away * noise / (noise + spread)).clip(-most, most)
+    log_variances = np.log(variance) + 2 * np.log(table.unit)
+    distances = log_variances - median(log_variances)
+    # Noisy columns say little of the spread: distance^2 has the variance 2 (noise + spread)^2. In
+    # these weights, a generous first guess stands for the spread.
+    precisions = 1 / (noise + median(noise) + distances @ distances / distances.size) ** 2
+    spread = max(precisions @ (distances**2 - noise) / precisions.sum(), 0.0)
+    limit = _MOST_PULL * np.sqrt(noise)
+    return (-distances * noise / (noise + spread)).clip(-limit, limit)
 
 
 def squared_scales(table: Observations, moments: Moments, unexplained: Floats) -> Floats:
     """Return the squares of what the columns are divided by.
 
-    Only the `unexplained` share of a variance counts. Dividing by all of it would make white noise
-    under a strong factor unequal, which the shrinkage would then have to learn.
+    Only the `unexplained` share of a variance counts, relative to the geometric mean of the shares.
+    Dividing by all of it would make white noise under a strong factor unequal, which the shrinkage
+    would then have to learn.
     """
-    variance = moments.variance * unexplained / np.exp(np.log(unexplained).mean())
-    return variance * np.exp(pull(table, variance, _NOISE_FACTOR * moments.noise))
+    geometric_mean = np.exp(np.log(unexplained).mean())
+    variance = moments.variance * unexplained / geometric_mean
+    return variance * np.exp(pull_to_median(table, variance, _NOISE_FACTOR * moments.noise))
 
 
-def overall_size(variance: Floats, robust_variance: Floats, stale: Mask) -> float:
-    """Return the factor that restores the variance of the rows as they were.
+def overall_size(variance: Floats, robust_variance: Floats, is_stale: Mask) -> float:
+    """Return the factor c of step 4, which takes the weighted rows' variances to `variance`.
 
-    The few moves of a stale column are what marks their rows as outliers, so it has no say.
+        c = mean(min(ratio, _MOST_EXCESS * median(ratio))),    ratio = variance / robust_variance
+
+    The few moves of a stale column are what marks their rows as outliers. So it is left out, unless
+    every column is stale.
     """
-    ratios = (variance / robust_variance)[~stale | stale.all()]
+    ratios = (variance / robust_variance)[~is_stale | is_stale.all()]
     return float(np.minimum(ratios, _MOST_EXCESS * median(ratios)).mean())

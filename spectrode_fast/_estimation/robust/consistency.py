@@ -1,10 +1,11 @@
-"""Move the robust estimate to the sample's, as far as the two differ beyond the sample's noise.
+"""Step 5: move the robust estimate to the sample's, as far as they differ beyond its noise.
 
 Weighting the rows estimates the moments only if the data are elliptical. The sample's moments are
 noisier, but right for any data. Their noise falls as rows are added, so the result tends to the
 truth. An outlier raises the sample's noise as much as its error, and so moves nothing.
 
-A score is a squared difference over its noise, so chance makes it about 1.
+A score is a squared difference over its noise, so chance makes it about chi-squared(1). A step is
+the share of the way to the sample that an estimate moves. The `weights` of the rows sum to 1.
 """
 
 import math
@@ -17,166 +18,234 @@ from .columns import log_variance_noise
 from .observations import median
 
 _CHANCE = 2.5  # standard errors, which one Gaussian difference in 80 exceeds
-_CHANCE_TOGETHER = 4.0  # the same for the mean of the scores, which moves every column
-_MOST_SCORE = 25.0  # in that mean, so that one odd column among many moves alone
-# With fewer rows for each column, the sample's correlations are mostly noise.
+_CHANCE_TOGETHER = 4.0  # the same for the mean of the scores; stricter, as it moves every column
+_MOST_SCORE = 25.0  # five standard errors: the cap in that mean, so that one odd column moves alone
+# With fewer rows for each column, the sample's correlations are mostly noise. By trial.
 _ROWS_PER_COLUMN = 4.0
 # The score that moves the correlations, if the variances give no sign that the data are not
-# elliptical. Markets' correlations rise on wild days, by up to this, and following them adds risk.
+# elliptical. Stocks' correlations rise on wild days, by up to this, and following them adds risk.
 _CORRELATIONS_ALONE = 36.0
-_COLUMNS_FOR_A_SCALE = 10.0  # from so many, a row's scale is believed by half
-_ONE_CELL = 0.1  # the most that one cell may add to a variance, as a share of it
+_COLUMNS_FOR_A_SCALE = 10.0  # from so many, a row's scale is believed by half; by trial
+_ONE_CELL = 0.1  # the most that one cell may add to a variance, as a share of it; by trial
 
 
-def _beyond(score: Floats | float, limit: float) -> Floats:
-    """Return 0 up to the limit, and then rise so fast that what is left stays within it."""
+def _step(score: Floats | float, limit: float) -> Floats:
+    """Return the step 1 - min(1, limit / score)^2.
+
+    It is 0 up to the limit, and then rises so fast that the score of what is left stays within it.
+    """
     return 1 - (limit / np.maximum(score, limit)) ** 2
 
 
-def _share_together(scores: Floats) -> float:
-    limit = 1 + _CHANCE_TOGETHER * math.sqrt(2 / scores.size)
-    return float(_beyond(float(np.minimum(scores, _MOST_SCORE).mean()), limit))
+def _limit_together(n_scores: int) -> float:
+    """Return the limit for a mean of scores, which chance gives the mean 1 and the variance 2/n."""
+    return 1 + _CHANCE_TOGETHER * math.sqrt(2 / n_scores)
 
 
-def share_moved(scores: Floats) -> Floats:
-    """Return how far each estimate moves: by its own score, and by that of them all."""
-    if scores.max() <= 1 + _CHANCE_TOGETHER * math.sqrt(2 / scores.size):
+def _step_together(scores: Floats) -> float:
+    """Return the step that all the estimates take, by the mean of their scores."""
+    mean_score = float(np.minimum(scores, _MOST_SCORE).mean())
+    return float(_step(mean_score, _limit_together(scores.size)))
+
+
+def steps_to_sample(scores: Floats) -> Floats:
+    """Return each estimate's step: that of them all, and then its own over what is left."""
+    if scores.max() <= _limit_together(scores.size):
         return np.zeros(scores.size)
-    return 1 - (1 - _beyond(scores, _CHANCE**2)) * (1 - _share_together(scores))
+    return 1 - (1 - _step(scores, _CHANCE**2)) * (1 - _step_together(scores))
 
 
 def variance_scores(ratios: Floats, noise: Floats) -> Floats:
     """Score sample variances that are these multiples of their estimates.
 
-    An excess is measured against the sample variance itself, so that one wild cell scores at most
-    1. A shortfall is measured on cube roots, which are nearly normal.
+    Near a ratio of 1, both differences below are |log(ratio)|. An excess is measured against the
+    sample variance itself, so that one wild cell scores at most 1. A shortfall is measured on cube
+    roots, which are nearly normal.
     """
-    return np.where(ratios > 1, 1 - 1 / ratios, 3 * (1 - np.cbrt(ratios))) ** 2 / noise
+    differences = np.where(ratios > 1, 1 - 1 / ratios, 3 * (1 - np.cbrt(ratios)))
+    return differences**2 / noise
 
 
-def move_mean(rows: Floats, shares: Floats, n_effective: Floats) -> tuple[Floats, Floats]:
-    """Return the sample mean of rows that are centred on the robust one, and the move to it."""
-    mean = shares @ rows
-    second = np.einsum("i,ij,ij->j", shares, rows, rows)
-    return mean, mean * share_moved(mean**2 / np.maximum(second, 1e-300) * n_effective)
+def move_mean(rows: Floats, weights: Floats, n_effective: Floats) -> tuple[Floats, Floats]:
+    """Return the sample mean of rows that are centred on the robust one, and the move towards it.
+
+    The mean's noise is taken as mean_square / n_effective.
+    """
+    mean = weights @ rows
+    mean_square = np.einsum("i,ij,ij->j", weights, rows, rows)
+    scores = mean**2 / np.maximum(mean_square, 1e-300) * n_effective
+    return mean, mean * steps_to_sample(scores)
 
 
-def _elliptical_kurtosis(squares: Floats, variance: Floats, shares: Floats) -> float:
+def _kurtosis(squares: Floats, mean_square: Floats, weights: Floats) -> Floats:
+    """Return E x^4 / (E x^2)^2 for each column, from the squares of its values."""
+    return np.einsum("i,ij,ij->j", weights, squares, squares) / mean_square**2
+
+
+def _elliptical_kurtosis(squares: Floats, variance: Floats, weights: Floats) -> float:
     """Return the kurtosis 3 E r^4 / (E r^2)^2 that the rows' common scale r gives every column.
 
     A column that happens to be small in the few largest rows shows too little of it. The scale is
-    read from a low power, in which a few skewed columns have little say.
+    read from a low power of the standardised values z, which a few skewed columns hardly affect:
+
+        r^2 = (sum_j sqrt|z_j|)^4, up to a factor that cancels.
     """
-    scales = (np.sqrt(np.sqrt(squares)) @ variance**-0.25) ** 4 + 1e-30
-    return 3 * float(shares @ scales**2 / (shares @ scales) ** 2)
+    squared_scales = (np.sqrt(np.sqrt(squares)) @ variance**-0.25) ** 4 + 1e-30
+    return 3 * float(weights @ squared_scales**2 / (weights @ squared_scales) ** 2)
+
+
+def _cap_wild_cells(
+    squares: Floats, least_variance: Floats, weights: Floats, n_effective: Floats
+) -> Floats:
+    """Cap each squared value at a multiple of its column's capped variance, as Huber's scale does.
+
+    The multiple grows with the rows, so that it leaves no bias in the end. The variance is found by
+    iteration from `least_variance` up. A cap need only be rough, so that ends after four passes, or
+    when none rises by a tenth.
+    """
+    multiple = np.maximum(_ONE_CELL * n_effective, _CHANCE_TOGETHER**2)
+    variance = least_variance
+    for _ in range(4):
+        capped = np.minimum(squares, multiple * variance)
+        previous = variance
+        variance = np.maximum(weights @ capped, previous)
+        if (variance < 1.1 * previous).all():
+            break
+    return capped
 
 
 def _variance_factors(
-    variance: Floats, squares: Floats, shares: Floats, hidden: Floats | float, n_effective: Floats
+    variance: Floats,
+    squares: Floats,
+    weights: Floats,
+    gap_variance: Floats | float,
+    n_effective: Floats,
 ) -> tuple[Floats, float]:
-    """Return what to multiply the variances by, and the greatest share by which one moves.
+    """Return what to multiply the variances by, and the greatest step that any takes.
 
-    First they all move by one factor, if the scores are high together. Then each moves alone.
+    With ratio = sample variance / variance, they first all move by one factor, if the scores are
+    high together. Then each moves alone, by the excess or the shortfall that is left:
+
+        common_factor = median(ratio)^common_step,
+        factor = common_factor * excess^step_up * shortfall^step_down.
     """
-    second = np.maximum(shares @ squares, 1e-12 * variance)
-    ratios = (second + hidden) / variance
-    kurtosis = np.einsum("i,ij,ij->j", shares, squares, squares) / second**2
-    noise = log_variance_noise(kurtosis, n_effective)
-    if (np.log(ratios) ** 2 / noise).max() < _CHANCE**2:
-        return np.ones(variance.size), 0.0
-    shared = _elliptical_kurtosis(squares, variance, shares)
-    belief = variance.size / (variance.size + _COLUMNS_FOR_A_SCALE)
-    kurtosis *= np.maximum(shared / np.maximum(kurtosis, 1.0), 1.0) ** belief
-    noise = log_variance_noise(kurtosis, n_effective)
-    together = _share_together(variance_scores(ratios, noise))
-    common = median(ratios) ** together
-    limit = together + (1 - together) * _CHANCE**2  # a model that has failed earns less trust
+    n_features = variance.size
+    mean_square = np.maximum(weights @ squares, 1e-12 * variance)
+    ratios = (mean_square + gap_variance) / variance
+    kurtosis = _kurtosis(squares, mean_square, weights)
+    scores = np.log(ratios) ** 2 / log_variance_noise(kurtosis, n_effective)
+    if scores.max() < _CHANCE**2:
+        return np.ones(n_features), 0.0
 
-    # An excess counts only as far as it remains once the wildest cells are capped. The cap grows
-    # with the rows, so that it leaves no bias in the end.
-    multiple = np.maximum(_ONE_CELL * n_effective, _CHANCE_TOGETHER**2)
-    second = max(common, 1.0) * variance  # a fall of the others makes no cell of this one wild
-    for _ in range(4):  # the capped variance sets its own cap, as in Huber's scale
-        capped = np.minimum(squares, multiple * second)
-        previous, second = second, np.maximum(shares @ capped, second)
-        if (second < 1.1 * previous).all():
-            break
-    second = np.maximum(shares @ capped, 1e-12 * variance)
-    kurtosis = np.einsum("i,ij,ij->j", shares, capped, capped) / second**2
-    excess = np.maximum((second + hidden) / variance / common, 1.0)
-    rise = _beyond(np.log(excess) ** 2 / log_variance_noise(kurtosis, n_effective), limit)
-    shortfall = np.minimum(ratios / common, 1.0)
-    fall = _beyond(variance_scores(shortfall, noise), limit)
-    return common * excess**rise * shortfall**fall, float(max(rise.max(), fall.max(), together))
+    # Raise each kurtosis towards that of the rows' common scale, which more columns show better.
+    elliptical_kurtosis = _elliptical_kurtosis(squares, variance, weights)
+    credibility = n_features / (n_features + _COLUMNS_FOR_A_SCALE)
+    kurtosis *= np.maximum(elliptical_kurtosis / np.maximum(kurtosis, 1.0), 1.0) ** credibility
+    noise = log_variance_noise(kurtosis, n_effective)
+    common_step = _step_together(variance_scores(ratios, noise))
+    common_factor = median(ratios) ** common_step
+    # A model that has failed earns less trust: the limit falls from _CHANCE^2 to 1.
+    limit = common_step + (1 - common_step) * _CHANCE**2
+
+    # An excess counts only as far as it remains once the wildest cells are capped. A common fall
+    # does not lower the cap, as it makes no cell of this column wild.
+    capped = _cap_wild_cells(squares, max(common_factor, 1.0) * variance, weights, n_effective)
+    capped_mean_square = np.maximum(weights @ capped, 1e-12 * variance)
+    capped_noise = log_variance_noise(_kurtosis(capped, capped_mean_square, weights), n_effective)
+    excess = np.maximum((capped_mean_square + gap_variance) / variance / common_factor, 1.0)
+    step_up = _step(np.log(excess) ** 2 / capped_noise, limit)
+
+    shortfall = np.minimum(ratios / common_factor, 1.0)
+    step_down = _step(variance_scores(shortfall, noise), limit)
+
+    factors = common_factor * excess**step_up * shortfall**step_down
+    return factors, float(max(step_up.max(), step_down.max(), common_step))
 
 
 def move_covariance(
     estimate: Floats,
     rows: Floats,
-    shares: Floats,
-    hidden: Floats | None,
+    weights: Floats,
+    *,
+    gap_covariance: Floats | None,
     n_effective: Floats,
     shrunk_sample: Callable[[], Floats],
 ) -> Floats:
     """Move the variances of an estimate, and its correlations.
 
-    The sample covariance is ``rows.T * shares @ rows + hidden``, and `shrunk_sample` gives it after
-    shrinkage.
+    The sample covariance is ``rows.T * weights @ rows + gap_covariance``. `shrunk_sample` computes
+    it with shrinkage, and is called only if the correlations move.
     """
+    n_features = len(estimate)
     variance = estimate.diagonal()
     squares = rows * rows
-    hidden_variance = 0.0 if hidden is None else hidden.diagonal()
-    factors, moved = _variance_factors(variance, squares, shares, hidden_variance, n_effective)
-    if len(estimate) > 1 and n_effective.min() > _ROWS_PER_COLUMN * len(estimate):
-        scale = np.sqrt(variance)
-        sample_variance = np.maximum(shares @ squares + hidden_variance, 1e-12 * variance)
-        # The greatest of p^2 / 2 chance scores is about 4 log p.
-        limit = 4 * math.log(len(estimate)) + (1 - moved) * _CORRELATIONS_ALONE
-        correlation = estimate / np.outer(scale, scale)
+    gap_variance = 0.0 if gap_covariance is None else gap_covariance.diagonal()
+    factors, variance_step = _variance_factors(
+        variance, squares, weights, gap_variance, n_effective
+    )
+    if n_features > 1 and n_effective.min() > _ROWS_PER_COLUMN * n_features:
+        deviation = np.sqrt(variance)
+        # The greatest of N chance scores is about 2 log N, and there are p^2 / 2 correlations.
+        limit = 4 * math.log(n_features) + (1 - variance_step) * _CORRELATIONS_ALONE
         score = _correlation_score(
-            correlation, rows, shares, hidden, sample_variance, n_effective, limit
+            estimate / np.outer(deviation, deviation),
+            rows,
+            weights,
+            gap_covariance=gap_covariance,
+            sample_variance=np.maximum(weights @ squares + gap_variance, 1e-12 * variance),
+            n_effective=n_effective,
+            limit=limit,
         )
-        if share := _beyond(score, limit):
-            # One share for all the correlations keeps the matrix positive definite.
+        # One step for all the correlations keeps the matrix positive definite.
+        step = _step(score, limit)
+        if step:
             target = shrunk_sample()
-            change = scale / np.sqrt(target.diagonal())
-            estimate = (1 - share) * estimate + share * target * np.outer(change, change)
+            rescaling = deviation / np.sqrt(target.diagonal())
+            estimate = (1 - step) * estimate + step * target * np.outer(rescaling, rescaling)
     if (factors == 1).all():
         return estimate
-    change = np.sqrt(factors)
-    return estimate * np.outer(change, change)
+    root_factors = np.sqrt(factors)
+    return estimate * np.outer(root_factors, root_factors)
 
 
 def _correlation_score(
-    estimate: Floats,
+    correlation: Floats,
     rows: Floats,
-    shares: Floats,
-    hidden: Floats | None,
+    weights: Floats,
+    *,
+    gap_covariance: Floats | None,
     sample_variance: Floats,
     n_effective: Floats,
     limit: float,
 ) -> float:
     """Return the greatest score among the correlations, or 0 if that is plainly under `limit`.
 
-    For standard columns x and y, n times the variance of the sample correlation r is the mean of
-    (x y - r (x^2 + y^2)/2)^2, which is (1 - r^2)^2 for Gaussian ones.
+    For standardised columns x and y, the delta method gives n times the variance of their sample
+    correlation r as
+
+        noise = E (x y - r (x^2 + y^2) / 2)^2
+              = (1 + r^2 / 2) E x^2 y^2 - r (E x^3 y + E x y^3) + r^2 (E x^4 + E y^4) / 4,
+
+    which is (1 - r^2)^2 for Gaussian ones. The score is n (r - correlation)^2 / noise, with the n
+    of the shorter column.
     """
-    roots = np.sqrt(shares)[:, None]
-    weighted = rows * roots
+    root_weights = np.sqrt(weights)[:, None]
+    weighted = rows * root_weights
     weighted /= np.sqrt(sample_variance)
-    sample = weighted.T @ weighted
-    if hidden is not None:
-        sample += hidden / np.sqrt(np.outer(sample_variance, sample_variance))
-    differences = (sample - estimate) ** 2 * np.minimum(n_effective, n_effective[:, None])
-    np.fill_diagonal(differences, 0.0)
+    r = weighted.T @ weighted
+    if gap_covariance is not None:
+        r += gap_covariance / np.sqrt(np.outer(sample_variance, sample_variance))
+    squared_errors = (r - correlation) ** 2 * np.minimum(n_effective, n_effective[:, None])
+    np.fill_diagonal(squared_errors, 0.0)
     # Rare values seldom meet, which hides the noise of a pair. So it is at least the Gaussian's.
-    least_noise = (1 - np.minimum(sample**2, estimate**2)) ** 2 + 1e-12
-    if (differences / least_noise).max() < limit:
+    gaussian_noise = (1 - np.minimum(r**2, correlation**2)) ** 2 + 1e-12
+    if (squared_errors / gaussian_noise).max() < limit:
         return 0.0
-    squares = weighted * weighted / roots
-    even = squares.T @ squares
-    odd = (squares * weighted / roots).T @ weighted
-    fourth = even.diagonal()
-    noise = even * (1 + sample**2 / 2) - sample * (odd + odd.T)
-    noise += sample**2 * (fourth + fourth[:, None]) / 4
-    return float((differences / np.maximum(noise, least_noise)).max())
+
+    weighted_squares = weighted * weighted / root_weights
+    moment_22 = weighted_squares.T @ weighted_squares  # E x^2 y^2
+    moment_31 = (weighted_squares * weighted / root_weights).T @ weighted  # E x^3 y
+    moment_4 = moment_22.diagonal()
+    noise = moment_22 * (1 + r**2 / 2) - r * (moment_31 + moment_31.T)
+    noise += r**2 * (moment_4 + moment_4[:, None]) / 4
+    return float((squared_errors / np.maximum(noise, gaussian_noise)).max())

@@ -1,26 +1,24 @@
-"""`robust_covariance`: check the data, fit the columns that vary, and complete the matrix.
-
-docs/estimation.md gives the whole estimator as equations.
-"""
+"""`robust_covariance`: check the data, fit the columns that vary, and complete the matrix."""
 
 import math
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from ..._base.types import Floats, Real, Whole
+from ..._base.types import Floats, Mask, Real, Whole
 from ..._base.warnings import AccuracyWarning, ModelWarning, issue_warnings
 from ..._input import checks, data, frames
 from ..._input.weights import row_correlations, timeline
 from ..._kernels.basics import EPS
 from ..._sample.diagnosis import symmetry_notes
-from .. import twins
 from ..losses import LOSSES
 from ..quest_inversion import Fitted, Report
 from ..stacks import each_matrix
-from . import columns, outliers, serial, stale, varying
-from .observations import Mask, Observations, merge_rows, observe
+from . import columns, long_and_short, outliers, serial, stale
+from .observations import Observations, effective_size, merge_twins, observe
+from .varying import Estimate, Settings
 
 SIZES = "sample", "typical"
 
@@ -30,37 +28,41 @@ class RobustFit(NamedTuple):
 
     location: Floats
     covariance: Floats
-    row_weights: Floats
+    row_weights: Floats  # of Student's t, in the order of X; 0 for a row that was not used
     converged: bool
     iterations: int
-    sample: Floats
-    fit: Fitted
-    n: float
+    sample: Floats  # the sample eigenvalues
+    fit: Fitted  # the population and shrunk eigenvalues
+    n: float  # the sample size that this fit took
     rows: Floats | None  # the row spectrum, if its eigenvalues differ
     notes: list[Warning]
 
 
 def negligible_variance(location: Floats) -> float:
     """Return a variance for data that show none: that of their rounding."""
-    return float(np.clip(EPS * (abs(location).max() or 1.0), 1e-140, 1e140) ** 2)
+    rounding = EPS * (abs(location).max() or 1.0)
+    return float(np.clip(rounding, 1e-140, 1e140) ** 2)  # the square must be a double
 
 
-def _used_rows(values: Floats, weights: Floats, names: list[Any] | None) -> Mask:
+def _used_rows(values: Floats, weights: Floats, names: Sequence[Hashable] | None) -> Mask:
     """Return the rows that have a weight and a value, or refuse a column with too few values."""
-    seen = ~np.isnan(values)
-    if weights.all() and seen.all():
+    observed = ~np.isnan(values)
+    if weights.all() and observed.all():
         return np.ones(len(values), bool)
-    used = (weights > 0) & seen.any(axis=1)
-    if (scarce := seen[used].sum(axis=0) < 2).any():
+    used = (weights > 0) & observed.any(axis=1)
+    too_few = observed[used].sum(axis=0) < 2
+    if too_few.any():
         among = "" if weights.all() else ", among the rows that have weight"
         raise ValueError(
-            f"X has under two values in {data.name_columns(scarce, names)}{among}, and a variance "
+            f"X has under two values in {data.name_columns(too_few, names)}{among}, and a variance "
             "needs two: leave such columns out"
         )
     return used
 
 
-def _checked_autocorrelation(autocorrelation: Any, n_samples: int) -> Floats | str | None:
+def _checked_autocorrelation(
+    autocorrelation: ArrayLike | None, n_samples: int
+) -> Floats | str | None:
     """Return the correlations at lags 1, 2, ..., the way to find them, or None for none."""
     if not isinstance(autocorrelation, str):
         return row_correlations(n_samples, autocorrelation)
@@ -72,96 +74,98 @@ def _checked_autocorrelation(autocorrelation: Any, n_samples: int) -> Floats | s
     return autocorrelation
 
 
-def _merge_twins(table: Observations) -> tuple[Observations, NDArray[np.intp] | None]:
-    """Return the table with one row for each group of twins, and each old row's group."""
-    n_samples, n_features = table.values.shape
-    if not twins.could_matter(n_samples, n_features):
-        return table, None
-    groups = twins.find(table.values)
-    if groups is None:
-        return table, None
-    merged = merge_rows(table, groups)
-    # Twins may be all that a column has, or all that sets it apart from a constant.
-    seen = np.ones(merged.values.shape, bool) if merged.seen is None else merged.seen > 0
-    highest = np.where(seen, merged.values, -np.inf).max(axis=0)
-    lowest = np.where(seen, merged.values, np.inf).min(axis=0)
-    return (merged, groups) if (highest - lowest > 1e-6).all() else (table, None)
-
-
-def _fit_table(
+def _fit_varying_columns(
     table: Observations,
-    values: Floats,
+    settings: Settings,
+    *,
+    raw_values: Floats,
     autocorrelation: Floats | str | None,
-    settings: varying.Settings,
     most_lent: float,
-) -> tuple[varying.Estimate, Floats]:
-    """Return a fit in the units of the data, and the betas of `Staleness`."""
-    if not 1 / float(table.shares @ table.shares) - table.centred > 1e-9:
+) -> tuple[Estimate, Floats]:
+    """Return a fit in the units of the data, and the market betas of its stale columns."""
+    dof = effective_size(table.sample_weights) - table.centred
+    if not dof > 1e-9:
         raise ValueError("the weights of the rows leave no degrees of freedom")
-    variance = columns.sample_variance(table, table.shares)
-    floor, own, betas = stale.staleness(table, most_lent)
+    sample_variance = columns.sample_variance(table, table.sample_weights)
+    stale_columns = stale.find_stale_columns(table, most_lent)
     is_auto = isinstance(autocorrelation, str) and autocorrelation == "auto"
     groups = None
     if is_auto or autocorrelation is None:
-        table, groups = _merge_twins(table)
+        table, groups = merge_twins(table)
     first_weights = outliers.first_weights(table)
+
     if isinstance(autocorrelation, str):
-        lags = serial.estimate_lags(table, first_weights, if_plain=is_auto)
-    else:
-        lags = autocorrelation
-    level_notes = []
-    if is_auto and lags is not None:
-        level_notes = serial.level_notes(table, values, lags)
-        lags = None if serial.looks_sorted(table, lags) else lags
-    found = varying.fit(table, variance, floor, first_weights, settings._replace(lags=lags))
-    found.notes.extend(level_notes)
+        autocorrelation = serial.estimate_autocorrelations(
+            table, first_weights, only_if_evident=is_auto
+        )
+    price_notes = []
+    if is_auto and autocorrelation is not None:
+        price_notes = serial.price_notes(table, raw_values, autocorrelation)
+        if serial.looks_sorted(table, autocorrelation):
+            autocorrelation = None
 
-    covariance = found.covariance
-    added = np.maximum(found.size_kept * own, found.size_kept * floor - covariance.diagonal())
-    covariance.flat[:: len(covariance) + 1] += added
+    estimate = long_and_short.fit(
+        table,
+        settings._replace(autocorrelations=autocorrelation),
+        sample_variance=sample_variance,
+        least_variance=stale_columns.least_variance,
+        first_weights=first_weights,
+    )
+    covariance = estimate.covariance
+    stale.raise_variances(covariance, stale_columns, estimate.size_over_sample)
     covariance *= np.outer(table.unit, table.unit)
-    row_weights = found.row_weights if groups is None else found.row_weights[groups]
-    mean = table.origin + found.mean * table.unit
-    return found._replace(mean=mean, covariance=covariance, row_weights=row_weights), betas
+    estimate = estimate._replace(
+        mean=table.origin + estimate.mean * table.unit,
+        covariance=covariance,
+        row_weights=estimate.row_weights if groups is None else estimate.row_weights[groups],
+        notes=estimate.notes + price_notes,
+    )
+    return estimate, stale_columns.betas
 
 
-def _constant_note(constant: Mask, variances: Floats, names: list[Any] | None) -> ModelWarning:
-    amounts = " to ".join(dict.fromkeys(f"{each:.3g}" for each in (min(variances), max(variances))))
-    kind = "negligible" if constant.all() else "assumed"
+def _constant_note(
+    is_constant: Mask, variances: Floats, names: Sequence[Hashable] | None
+) -> ModelWarning:
+    least = f"{min(variances):.3g}"
+    greatest = f"{max(variances):.3g}"
+    amount = least if least == greatest else f"{least} to {greatest}"
+    kind = "negligible" if is_constant.all() else "assumed"
     return ModelWarning(
-        f"X is constant in {data.name_columns(constant, names)}, which got the {kind} variance "
-        f"{amounts}. Drop what is constant by its nature"
+        f"X is constant in {data.name_columns(is_constant, names)}, which got the {kind} variance "
+        f"{amount}. Drop what is constant by its nature"
     )
 
 
 def robust_fit(
-    X: Any,
-    sample_weight: Any,
+    X: ArrayLike,
+    sample_weight: ArrayLike | None,
+    *,
     centred: bool,
-    halflife: Any,
+    halflife: Real | None,
     loss: str,
     report: Report = None,
-    *,
     size: str = "sample",
-    autocorrelation: Any = "auto",
+    autocorrelation: ArrayLike | None = "auto",
     most_lent: float = math.inf,
 ) -> RobustFit:
     """Check one matrix of data and fit it.
 
     `most_lent` caps the variance that a stale column is lent, in a table that is unlike returns.
     """
-    settings = varying.Settings(
+    settings = Settings(
         loss=checks.choice("loss", loss, LOSSES),
         size=checks.choice("size", size, SIZES),
-        lags=None,
+        autocorrelations=None,
         report=report,
     )
     values = data.matrix_with_gaps(X)
-    names = data.column_names(X)
+    names = frames.column_names(X)
     n_samples, n_features = values.shape
-    data.degrees_of_freedom(n_samples, not centred, None)
-    autocorrelation = _checked_autocorrelation(autocorrelation, n_samples)
+    data.degrees_of_freedom(n_samples, assume_centered=not centred, ddof=None)  # refuses one row
+    checked_autocorrelation = _checked_autocorrelation(autocorrelation, n_samples)
     data_notes = symmetry_notes(values)
+
+    # Put the rows in the order of time, and drop those with no weight or no value.
     order, weights = timeline(X, n_samples, sample_weight, halflife)
     if order is not None:
         values = values[order]
@@ -170,55 +174,66 @@ def robust_fit(
     used = _used_rows(values, weights, names)
     if not used.all():
         values = values[used]
-    table, varies, location = observe(values, weights[used], centred=centred)
+    rows_of_X = used if order is None else order[used]
     row_weights = np.zeros(n_samples)
-    places = used if order is None else order[used]
 
-    if not varies.any():
+    table, varies, location = observe(values, weights[used], centred=centred)
+    is_constant = ~varies
+    if is_constant.all():
         variances = np.full(n_features, negligible_variance(location))
-        row_weights[places] = 1.0
-        nothing = np.zeros(0)
+        row_weights[rows_of_X] = 1.0
+        no_eigenvalues = np.zeros(0)
         return RobustFit(
             location=location,
             covariance=np.diag(variances),
             row_weights=row_weights,
             converged=True,
             iterations=1,
-            sample=nothing,
-            fit=Fitted(nothing, nothing, converged=True, iterations=0),
+            sample=no_eigenvalues,
+            fit=Fitted(no_eigenvalues, no_eigenvalues, converged=True, iterations=0),
             n=len(values),
             rows=None,
-            notes=[_constant_note(~varies, variances, names), *data_notes],
+            notes=[_constant_note(is_constant, variances, names), *data_notes],
         )
 
-    found, stale_betas = _fit_table(table, values, autocorrelation, settings, most_lent)
-    location[varies] = found.mean
-    row_weights[places] = found.row_weights
-    covariance = found.covariance
+    estimate, stale_betas = _fit_varying_columns(
+        table,
+        settings,
+        raw_values=values,
+        autocorrelation=checked_autocorrelation,
+        most_lent=most_lent,
+    )
+    location[varies] = estimate.mean
+    row_weights[rows_of_X] = estimate.row_weights
+
+    # Step 8: give the constant columns a variance, and tie them and the stale ones to the market.
+    covariance = estimate.covariance
     betas = np.zeros(n_features)
     betas[varies] = stale_betas
-    if not varies.all():
-        variances, betas[~varies] = stale.for_constants(
-            table, covariance.diagonal(), location[~varies], most_lent
+    if is_constant.any():
+        variances, betas[is_constant] = stale.for_constants(
+            table, covariance.diagonal(), location[is_constant], most_lent
         )
         covariance = np.zeros((n_features, n_features))
-        covariance[np.ix_(varies, varies)] = found.covariance
-        covariance[~varies, ~varies] = variances
-        found.notes.append(_constant_note(~varies, variances, names))
-    if betas.any() and (market := varies & (betas == 0)).any():
-        betas *= stale.likeness_to_returns(table)
-        covariance = stale.follow_the_market(covariance, betas, market)
+        covariance[np.ix_(varies, varies)] = estimate.covariance
+        covariance[is_constant, is_constant] = variances
+        estimate.notes.append(_constant_note(is_constant, variances, names))
+    if betas.any():
+        market = varies & (betas == 0)
+        if market.any():
+            betas *= stale.likeness_to_returns(table)
+            covariance = stale.follow_the_market(covariance, betas, market)
     return RobustFit(
         location=location,
         covariance=covariance,
         row_weights=row_weights,
-        converged=not any(isinstance(note, AccuracyWarning) for note in found.notes),
-        iterations=found.iterations,
-        sample=found.shrunk.sample,
-        fit=found.shrunk.fit,
-        n=found.shrunk.n,
-        rows=found.row_spectrum,
-        notes=found.notes + data_notes,
+        converged=not any(isinstance(note, AccuracyWarning) for note in estimate.notes),
+        iterations=estimate.iterations,
+        sample=estimate.shrunk.sample_eigenvalues,
+        fit=estimate.shrunk.fit,
+        n=estimate.shrunk.n,
+        rows=estimate.row_spectrum,
+        notes=estimate.notes + data_notes,
     )
 
 
@@ -265,10 +280,24 @@ def robust_covariance(
 
     Notes
     -----
-    The rows' weights are those of Student's t, with each row measured against the others. Where
-    the result differs from the sample's moments by more than their noise, it moves to them, so it
-    is consistent for skewed and discrete columns too. A column with few values is regressed on the
-    others, under the prior that it is like them. The manual gives the equations.
+    The rows' weights are those of Student's t [1]_, with each row measured against the others.
+    Gaps are filled as in the EM algorithm [2]_. The shrinkage is that of Ledoit and Wolf [3]_, and
+    weighting the rows inside it follows R-NL [4]_.
+
+    Where the result differs from the sample's moments by more than their noise, it moves to them,
+    so it is consistent for skewed and discrete columns too. A column with few values is regressed
+    on the others, under the prior that it is like them. The manual gives the equations.
+
+    References
+    ----------
+    .. [1] Lange, Little and Taylor (1989), "Robust statistical modeling
+       using the t distribution", Journal of the American Statistical Association 84, 881-896.
+    .. [2] Dempster, Laird and Rubin (1977), "Maximum likelihood from incomplete
+       data via the EM algorithm", Journal of the Royal Statistical Society B 39, 1-38.
+    .. [3] Ledoit and Wolf (2012), "Nonlinear shrinkage estimation of large-dimensional
+       covariance matrices", The Annals of Statistics 40, 1024-1060.
+    .. [4] Hediger, Näf and Wolf (2023), "R-NL: covariance matrix estimation for elliptical
+       distributions based on nonlinear shrinkage", IEEE Transactions on Signal Processing 71.
 
     Examples
     --------
@@ -280,8 +309,10 @@ def robust_covariance(
     checks.choice("loss", loss, LOSSES)
     checks.choice("size", size, SIZES)
 
-    def estimate(rows: Any, weights: Any, report: Report) -> tuple[Floats, list[Warning]]:
-        found = robust_fit(
+    def estimate(
+        rows: ArrayLike, weights: ArrayLike | None, report: Report
+    ) -> tuple[Floats, list[Warning]]:
+        fit = robust_fit(
             rows,
             weights,
             centred=not assume_centered,
@@ -291,9 +322,9 @@ def robust_covariance(
             size=size,
             autocorrelation=autocorrelation,
         )
-        return found.covariance, found.notes
+        return fit.covariance, fit.notes
 
     stack = checks.numeric("X", frames.features(X), allow_missing=True)
     result, notes = each_matrix(estimate, X, stack, sample_weight, workers, progress)
     issue_warnings(notes)
-    return data.labelled(result, X, square=True)
+    return frames.labelled(result, X, square=True)

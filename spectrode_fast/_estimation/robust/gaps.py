@@ -1,66 +1,78 @@
-"""Fill gaps by their conditional means: the E step of the EM algorithm."""
+"""Step 3: fill gaps by their conditional means, as the E step of the EM algorithm does."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..._base.types import Floats
+from ..._base.types import Floats, Ints, Mask
 
-_BATCH = 1_000_000  # entries of the matrices that are inverted in one call
+_BATCH_ENTRIES = 1_000_000  # in the matrices that are inverted in one call: 8 MB
 
 
 class Batch(NamedTuple):
-    """Patterns of gaps that lack the same number of columns, in the same number of rows."""
+    """Patterns of gaps that lack the same number of columns, in the same number of rows.
 
-    rows: NDArray[np.intp]  # of shape (patterns, rows of each)
-    missing: NDArray[np.intp]  # of shape (patterns, columns that each lacks)
+    A pattern is a set of columns, with the rows that lack just those.
+    """
+
+    rows: Ints  # of shape (n_patterns, n_rows)
+    missing: Ints  # the columns, of shape (n_patterns, n_missing)
 
 
-def batches(seen: NDArray[Any]) -> list[Batch]:
+def batches(observed: Floats | Mask) -> list[Batch]:
     """Group the rows that have gaps, so that a few calls serve thousands of patterns."""
-    missing = seen == 0
+    missing = observed == 0
     rows = np.flatnonzero(missing.any(axis=1))
-    packed = np.ascontiguousarray(np.packbits(missing[rows], axis=1))
-    keys = packed.view(f"V{packed.shape[1]}").ravel()
-    _, pattern, n_rows = np.unique(keys, return_inverse=True, return_counts=True)
-    rows = rows[pattern.argsort(kind="stable")]
-    starts = n_rows.cumsum() - n_rows
-    n_missing = missing[rows[starts]].sum(axis=1)
-    found = []
-    for height, width in sorted(set(zip(n_rows.tolist(), n_missing.tolist(), strict=True))):
-        alike = starts[(n_rows == height) & (n_missing == width)]
-        step = max(_BATCH // width**2, 1)
-        for first in range(0, alike.size, step):
-            members = rows[alike[first : first + step, None] + np.arange(height)]
-            columns = np.nonzero(missing[members[:, 0]])[1].reshape(-1, width)
-            found.append(Batch(members, columns))
-    return found
+    # Each row's pattern becomes one string of bytes, which sorts far faster than a row of flags.
+    bits = np.ascontiguousarray(np.packbits(missing[rows], axis=1))
+    keys = bits.view(f"V{bits.shape[1]}").ravel()
+    _, pattern_of_row, row_counts = np.unique(keys, return_inverse=True, return_counts=True)
+
+    # Pattern k then has the rows rows[starts[k] : starts[k] + row_counts[k]].
+    rows = rows[pattern_of_row.argsort(kind="stable")]
+    starts = row_counts.cumsum() - row_counts
+    missing_counts = missing[rows[starts]].sum(axis=1)
+    shapes = set(zip(row_counts.tolist(), missing_counts.tolist(), strict=True))
+
+    result = []
+    for n_rows, n_missing in sorted(shapes):
+        starts_of_shape = starts[(row_counts == n_rows) & (missing_counts == n_missing)]
+        batch_size = max(_BATCH_ENTRIES // n_missing**2, 1)
+        for first in range(0, starts_of_shape.size, batch_size):
+            batch_starts = starts_of_shape[first : first + batch_size]
+            batch_rows = rows[batch_starts[:, None] + np.arange(n_rows)]
+            _, columns = np.nonzero(missing[batch_rows[:, 0]])
+            result.append(Batch(batch_rows, columns.reshape(-1, n_missing)))
+    return result
 
 
 def fill(
     rows: Floats,
-    patterns: list[Batch],
+    gap_batches: list[Batch],
     precision: Floats,
-    shares: Floats,
-    report: Callable[[], object],
+    sample_weights: Floats,
+    after_batch: Callable[[], object] | None = None,
 ) -> Floats:
-    """Fill in centred rows that hold 0 in their gaps. Return the covariance that is left out.
+    """Fill, in place, centred rows that hold 0 in their gaps. Return the gap covariance.
 
-    With P the precision, the missing values m of a row x have the covariance C = inv(P[m, m])
-    given the others, and the mean -C (P x)[m]. The result is the sum of C, weighted by `shares`.
+    With P the precision, the missing values m of a Gaussian row z have, given the others,
+
+        covariance = inv(P[m, m]),    mean = -covariance (P z)[m].
+
+    The gap covariance is the sum of these covariances, each times its row's sample weight.
     """
     n_features = len(precision)
-    gradients = rows @ precision
-    hidden = np.zeros(n_features**2)
-    for members, missing in patterns:
-        blocks = missing[:, :, None] * n_features + missing[:, None, :]
-        cells = members[:, :, None], missing[:, None, :]
+    projected = rows @ precision  # P z
+    flat_sum = np.zeros(n_features**2)
+    for batch_rows, missing in gap_batches:
+        blocks = missing[:, :, None] * n_features + missing[:, None, :]  # [m, m] as flat indices
+        cells = batch_rows[:, :, None], missing[:, None, :]
         covariances = np.linalg.inv(precision.take(blocks))
-        rows[cells] = -gradients[cells] @ covariances
-        covariances *= shares[members].sum(axis=1)[:, None, None]
-        np.add.at(hidden, blocks.ravel(), covariances.ravel())
-        report()
-    matrix = hidden.reshape(precision.shape)
-    return (matrix + matrix.T) / 2
+        rows[cells] = -projected[cells] @ covariances
+        covariances *= sample_weights[batch_rows].sum(axis=1)[:, None, None]
+        np.add.at(flat_sum, blocks.ravel(), covariances.ravel())
+        if after_batch is not None:
+            after_batch()
+    gap_covariance = flat_sum.reshape(precision.shape)
+    return (gap_covariance + gap_covariance.T) / 2

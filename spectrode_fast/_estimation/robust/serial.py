@@ -1,108 +1,141 @@
-"""Rows that follow their neighbours: recognise them, and allow for what they fail to sample."""
+"""Step 6: recognise autocorrelated rows, and allow for what they fail to sample."""
 
 import math
 from collections.abc import Callable
 
 import numpy as np
 
-from ..._base.types import Floats
+from ..._base.types import Floats, Mask
 from ..._base.warnings import ModelWarning
 from ..._sample import diagnosis
 from ..row_spectra import estimate_correlations
 from .observations import Observations, median
 
-_LEADING = 1 / 3  # of the components; with all of a wide table's, no order of the rows would show
-_FOLDS = 5
-_MARGIN = 0.5  # of a block, on each side of it: its neighbours would give it away
-_MIXES = np.append(0.0, np.geomspace(1e-6, 1.0, 43))  # seven to a decade
+# The share of the principal components that is tested. With all of a wide table's, no order of the
+# rows would show. By trial.
+_LEADING = 1 / 3
+_FOLDS = 5  # the usual number
+# The rows on each side of a held-out block would give it away, so this share of a block is left out
+# of the training there. By trial.
+_MARGIN = 0.5
+_MIXES = np.append(0.0, np.geomspace(1e-6, 1.0, 43))  # the grid of alpha: seven to a decade
 # For a random walk, n (1 - rho) is about 5, and under this in 99 cases of 100 (Dickey and Fuller).
 _UNIT_ROOT = 20.0
-# Rows for each column, from which autocorrelation has less and less say. A sorted table looks as
-# slow as it is long, and would otherwise never be brought to its sample moments.
+# The rows for each column from which autocorrelation counts less and less. A sorted table looks as
+# slow as it is long, and would otherwise never be brought to its sample moments. By trial.
 LONG_RECORD = 20.0
 
 
 def _standardised(table: Observations, row_weights: Floats) -> Floats:
-    """Return the rows with outliers weighted down, and with columns of mean 0 and length 1."""
+    """Return the rows with outliers weighted down, in centred columns of length 1."""
     # Raising the short rows would only garble a smooth signal where it crosses its mean.
     row_weights = np.minimum(row_weights, 1.0)
     rows = table.values
     if table.centred:
         rows = rows - row_weights @ rows / table.column_sums(row_weights)
     rows = rows * np.sqrt(row_weights)[:, None]
-    if table.seen is not None:
-        rows *= table.seen
+    if table.observed is not None:
+        rows *= table.observed
     rows /= np.sqrt(np.maximum(np.einsum("ij,ij->j", rows, rows), 1e-300))
     return rows
 
 
-def _lag_one(rows: Floats, centred: bool) -> float:
+def _lag_one(rows: Floats, *, centred: bool) -> float:
     """Return the mean correlation at lag 1 of columns of length 1. Centring lowered it by 1/n."""
     n_samples, n_features = rows.shape
     return float(np.vdot(rows[1:], rows[:-1])) / n_features + centred / n_samples
 
 
-def _stands_out(rho: float, error: float) -> bool:
-    return diagnosis.is_material(rho, 0) and abs(rho) >= diagnosis.DECISIVE * error
+def _is_material(rho: float) -> bool:
+    """Say whether a correlation is strong enough to do harm: over about 0.3 in magnitude."""
+    return diagnosis.is_material(rho, 0)  # no allowance for many rows to a column
 
 
-def _is_plain(rows: Floats, centred: bool) -> bool:
+def _is_decisive(rho: float, standard_error: float) -> bool:
+    return _is_material(rho) and abs(rho) >= diagnosis.DECISIVE * standard_error
+
+
+def _is_evidently_autocorrelated(rows: Floats, *, centred: bool) -> bool:
     """Say whether the correlation rho at lag 1 is material, and far beyond chance.
 
-    Among independent rows, rho has the variance tr(R^2) / (p^2 n). A strong factor raises that. So
-    where it leaves doubt, the test is made again on k leading components at equal variances, for
-    which it is (1 - k/n) / (k n).
+    Among independent rows, whose columns have the correlations R,
+
+        Var(rho) = tr(R^2) / (p^2 n),
+
+    which is at most 1/n. A strong factor raises it. So where it leaves doubt, the test is made
+    again on k leading components at equal variances, for which it is (1 - k/n) / (k n).
     """
     n_samples, n_features = rows.shape
-    rho = _lag_one(rows, centred)
+    rho = _lag_one(rows, centred=centred)
     greatest_error = 1 / math.sqrt(n_samples)
-    if n_samples < diagnosis.FEWEST_ROWS or not diagnosis.is_material(abs(rho) + greatest_error, 0):
+    if n_samples < diagnosis.FEWEST_ROWS or not _is_material(abs(rho) + greatest_error):
         return False
+
+    # tr(R^2) is estimated by the squared products of distinct rows.
     gram = rows @ rows.T if n_samples < n_features else rows.T @ rows
-    own = diagnosis.squared_lengths(rows)
-    error = math.sqrt(max(np.vdot(gram, gram) - own @ own, 0.0) / n_samples) / n_features
-    if _stands_out(rho, error):
+    lengths = diagnosis.squared_lengths(rows)
+    trace_of_square = max(np.vdot(gram, gram) - lengths @ lengths, 0.0)
+    standard_error = math.sqrt(trace_of_square / n_samples) / n_features
+    if _is_decisive(rho, standard_error):
         return True
-    if not diagnosis.is_material(abs(rho) + 2 * error, 0):
+    if not _is_material(abs(rho) + 2 * standard_error):  # the usual 95% range leaves no doubt
         return False
-    vectors, singular, _ = np.linalg.svd(rows, full_matrices=False)
-    k = max(math.ceil(_LEADING * np.count_nonzero(singular > 1e-6 * singular[0])), 1)
-    error = math.sqrt((1 - k / n_samples) / (k * n_samples))
-    return _stands_out(_lag_one(vectors[:, :k], centred), error)
+
+    components, singular_values, _ = np.linalg.svd(rows, full_matrices=False)
+    rank = np.count_nonzero(singular_values > 1e-6 * singular_values[0])
+    n_leading = max(math.ceil(_LEADING * rank), 1)
+    rho = _lag_one(components[:, :n_leading], centred=centred)
+    standard_error = math.sqrt((1 - n_leading / n_samples) / (n_leading * n_samples))
+    return _is_decisive(rho, standard_error)
 
 
-def estimate_lags(table: Observations, row_weights: Floats, *, if_plain: bool) -> Floats | None:
-    """Return the rows' autocorrelations. With `if_plain`, only if they are beyond chance."""
+def estimate_autocorrelations(
+    table: Observations, row_weights: Floats, *, only_if_evident: bool
+) -> Floats | None:
+    """Return the rows' correlations at lags 1, 2, ..., or None for none."""
     rows = _standardised(table, row_weights)
-    if if_plain and not _is_plain(rows, table.centred):
+    if only_if_evident and not _is_evidently_autocorrelated(rows, centred=table.centred):
         return None
     return estimate_correlations(rows, table.centred)
 
 
-def rows_per_sample(lags: Floats | None) -> float:
-    """Return the factor by which autocorrelation raises the variance of a second moment."""
-    return 1.0 if lags is None else 1 + 2 * float(lags @ lags)
+def rows_per_sample(autocorrelations: Floats | None) -> float:
+    """Return the factor by which autocorrelation raises the variance of a second moment.
+
+    The squares of a Gaussian series have the autocorrelations rho_h^2, so it is 1 + 2 sum rho_h^2.
+    """
+    if autocorrelations is None:
+        return 1.0
+    return 1 + 2 * float(autocorrelations @ autocorrelations)
 
 
-def looks_sorted(table: Observations, lags: Floats) -> bool:
+def looks_sorted(table: Observations, autocorrelations: Floats) -> bool:
     """Say whether a long table has a memory too long for a stationary process.
 
     The memory of such a process is fixed, and that of a sorted table grows as n. So sqrt(n) parts
     the two in the end.
     """
     n_samples, n_features = table.values.shape
-    return n_samples > LONG_RECORD * n_features and rows_per_sample(lags) > math.sqrt(n_samples)
+    is_long = n_samples > LONG_RECORD * n_features
+    return is_long and rows_per_sample(autocorrelations) > math.sqrt(n_samples)
 
 
-def level_notes(table: Observations, values: Floats, lags: Floats) -> list[Warning]:
-    """Return a warning if the columns are positive, and wander as prices do."""
-    if lags[0] < 0.5 or not np.nanmin(values) > 0:
+def price_notes(table: Observations, raw_values: Floats, autocorrelations: Floats) -> list[Warning]:
+    """Return a warning if the data are positive, and wander as prices do.
+
+    The mean square of a step is 2 (1 - rho) times the variance, which gives each column's statistic
+    for a unit root:
+
+        n (1 - rho) = sum(step^2) / (2 variance).
+    """
+    # Under 20 rows or so, even white noise has n (1 - rho) < _UNIT_ROOT. So rho must be high too.
+    if autocorrelations[0] < 0.5 or not np.nanmin(raw_values) > 0:
         return []
-    steps = np.diff(table.values, axis=0) ** 2
-    if table.seen is not None:
-        steps *= table.seen[1:] * table.seen[:-1]
-    # The mean square of a step is 2 (1 - rho) times the variance.
-    if median(steps.sum(axis=0) / (2 * (table.values**2).mean(axis=0))) > _UNIT_ROOT:
+    squared_steps = np.diff(table.values, axis=0) ** 2
+    if table.observed is not None:
+        squared_steps *= table.observed[1:] * table.observed[:-1]
+    statistics = squared_steps.sum(axis=0) / (2 * (table.values**2).mean(axis=0))
+    if median(statistics) > _UNIT_ROOT:
         return []
     message = (
         "the rows of X are autocorrelated like prices or other levels, which have no fixed "
@@ -111,34 +144,51 @@ def level_notes(table: Observations, values: Floats, lags: Floats) -> list[Warni
     return [ModelWarning(message)]
 
 
+def _held_out_losses(
+    estimate: Floats, mean: Floats, rows: Floats, weights: Floats, held_out: Mask
+) -> Floats:
+    """Return -2 times the Gaussian log likelihood of the held-out rows, for each alpha of the grid.
+
+    On the scale of correlations, mixing in the diagonal keeps the eigenvectors, and makes each
+    eigenvalue (1 - alpha) eigenvalue + alpha. With y a row's coordinates along them, and up to a
+    constant,
+
+        loss = sum over the rows of weight * sum_k (log(mixed_k) + y_k^2 / mixed_k).
+    """
+    deviation = np.sqrt(estimate.diagonal())
+    eigenvalues, eigenvectors = np.linalg.eigh(estimate / np.outer(deviation, deviation))
+    sums_of_squares = weights[held_out] @ ((rows[held_out] - mean) / deviation @ eigenvectors) ** 2
+    mixed = np.outer(1 - _MIXES, np.maximum(eigenvalues, 1e-14)) + _MIXES[:, None]
+    return weights[held_out].sum() * np.log(mixed).sum(axis=1) + (1 / mixed) @ sums_of_squares
+
+
 def diagonal_share(rows: Floats, weights: Floats, shrink: Callable[[Floats], Floats]) -> float:
-    """Return the share of its diagonal to mix into an estimate, by cross-validation.
+    """Return alpha for (1 - alpha) estimate + alpha diag(estimate), by cross-validation.
 
     The slow directions of a short record are hardly sampled, so the estimate is too sure of them.
     Each contiguous block is scored by its Gaussian likelihood under the rows beyond a margin.
-    `shrink` gives the estimate from some rows, where those left out have the weight 0.
+    `shrink` gives the estimate under other weights, which are 0 for the rows that are left out.
     """
-    losses = np.zeros(_MIXES.size)
-    n_samples = len(rows)
+    n_samples, n_features = rows.shape
     margin = round(_MARGIN * n_samples / _FOLDS)
+    # The middle of each row decides its block, so that reversing the time changes nothing.
+    fold_of_row = (2 * np.arange(n_samples) + 1) * _FOLDS // (2 * n_samples)
+    losses = np.zeros(_MIXES.size)
     for fold in range(_FOLDS):
-        # The middle of each row decides its block, so that reversing the time changes nothing.
-        held_out = (2 * np.arange(n_samples) + 1) * _FOLDS // (2 * n_samples) == fold
-        near = np.convolve(held_out, np.ones(2 * margin + 1), "same") > 0
-        training = np.where(near, 0.0, weights)
-        if np.count_nonzero(training) < 3 or not held_out.any():
+        held_out = fold_of_row == fold
+        left_out = np.convolve(held_out, np.ones(2 * margin + 1), "same") > 0
+        training_weights = np.where(left_out, 0.0, weights)
+        # Two centred rows span one direction, which leaves no spectrum to fit.
+        if np.count_nonzero(training_weights) < 3 or not held_out.any():
             continue
-        mean = training @ rows / training.sum()
-        if not np.ptp(rows[~held_out], axis=0).any():
+        if not np.ptp(rows[~held_out], axis=0).any():  # the other rows are all equal
             continue
-        estimate = shrink(training)
-        scale = np.sqrt(estimate.diagonal())
-        values, vectors = np.linalg.eigh(estimate / np.outer(scale, scale))
-        spread = weights[held_out] @ ((rows[held_out] - mean) / scale @ vectors) ** 2
-        mixed = np.outer(1 - _MIXES, np.maximum(values, 1e-14)) + _MIXES[:, None]
-        losses += weights[held_out].sum() * np.log(mixed).sum(axis=1) + (1 / mixed) @ spread
-    # The mean under the likelihood is continuous in the data, as the best share is not.
+        mean = training_weights @ rows / training_weights.sum()
+        losses += _held_out_losses(shrink(training_weights), mean, rows, weights, held_out)
+
+    # The mean under the likelihood is continuous in the data, as the best alpha is not. The factor
+    # sum(weights) / sum(weights^2) makes the weights add up to the effective number of rows.
     likelihoods = np.exp(-(losses - losses.min()) * weights.sum() / (weights @ weights) / 2)
-    share = float(likelihoods @ _MIXES / likelihoods.sum())
+    alpha = float(likelihoods @ _MIXES / likelihoods.sum())
     # The blocks of a sorted table differ however long it is. The bound p/n keeps the limit right.
-    return min(share, rows.shape[1] / n_samples)
+    return min(alpha, n_features / n_samples)

@@ -1,7 +1,11 @@
-"""Columns that mostly or always repeat one value, and so show too little of their variance.
+"""Step 8: columns that mostly or always repeat one value, and so show too little variance.
 
 Such a column may be a stale price, whose risk is like the others', or a rare event in units of its
-own. What the other columns are like decides between the two.
+own. What the other columns are like decides between the two. A move is a value that differs from
+its column's median.
+
+These rules are heuristic. Each decision is a ramp or a smooth fade, so that the estimate does not
+jump, and their ends are round values that no theory fixes.
 """
 
 import math
@@ -9,123 +13,199 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.types import Floats
-from .columns import measure, pull
-from .observations import Mask, Observations, median
+from ..._base.types import Floats, Mask
+from .columns import pull_to_median, weighted_moments
+from .observations import Observations, median
 
+# These three are by trial.
 _TIE_NOISE = 8.0  # in the log variance of a column that has moved once
 _FEW_MOVES = 3.0  # a column with these is lent half as much variance as one with none
 _ENOUGH_MOVES = 12.0  # a column with these is tied to the market half as closely as one with none
-_LEVEL_SHARE = 0.1  # of its level, by which a constant is taken to vary at most
+
+_LEVEL_SHARE = 0.1  # of its level, by which a constant is taken to vary at most; a convention
 _LIKE_SPREAD = 1.0  # the variance of the log variances of stocks, or of other columns in one unit
 
 
-class Staleness(NamedTuple):
+class StaleColumns(NamedTuple):
     """What is done for the stale columns, in the table's units. It is 0 for the others."""
 
-    floor: Floats  # the least variance
-    own: Floats  # the part of that which no other column shares
-    beta: Floats  # from 0 to 1: how much of the market's return it would be missing, as a stock
+    least_variance: Floats
+    own_variance: Floats  # the part of that which no other column shares
+    betas: Floats  # from 0 to 1: how much of the market's return it would be missing, as a stock
 
 
-def _ramp(value: Floats | float, zero: float, one: float) -> Floats:
-    """Go linearly from 0 at `zero` to 1 at `one`, so that no decision is a jump."""
-    return np.clip((value - zero) / (one - zero), 0.0, 1.0)
+def _ramp(value: Floats | float, *, zero_at: float, one_at: float) -> Floats:
+    """Go linearly from 0 to 1 between two points, and stay there beyond them."""
+    return np.clip((value - zero_at) / (one_at - zero_at), 0.0, 1.0)
 
 
-def _lively(table: Observations) -> Mask:
-    """Mark the columns that are mostly away from their median."""
-    return table.shares @ table.moved > table.column_sums(table.shares) / 2
+def _harmonic_mean(values: Floats) -> float:
+    return 1 / float(np.mean(1 / values))
 
 
-def _centredness(table: Observations) -> float:
-    """Return 1 if the columns lie about 0, as returns do, and 0 if they lie well away."""
-    lively = _lively(table)
-    if not lively.any():
+def _mostly_moves(table: Observations) -> Mask:
+    """Mark the columns in which over half the values are moves."""
+    return table.sample_weights @ table.off_median > table.coverage() / 2
+
+
+def _nearness_to_zero(table: Observations) -> float:
+    """Return 1 if the columns lie about 0, as returns do, and 0 if they lie well away.
+
+    The measure is the median of |mean| / unit among the columns that mostly move.
+    """
+    mostly_moves = _mostly_moves(table)
+    if not mostly_moves.any():
         return 0.0
-    distances = abs(table.origin + table.shares @ table.values * table.unit) / table.unit
-    return float(_ramp(median(distances[lively]), 1.0, 0.5))
+    means = table.origin + table.sample_weights @ table.values * table.unit
+    distances = abs(means) / table.unit
+    return float(_ramp(median(distances[mostly_moves]), zero_at=1.0, one_at=0.5))
 
 
 def likeness_to_returns(table: Observations) -> float:
     """Return 1 if the columns lie about 0 and plainly rise and fall together, and 0 if not.
 
-    For independent columns, the square of the sum of a row's signs is on average their number,
-    within a relative error of sqrt(2/n).
+    For independent columns, the variance of the sum of a row's signs is the sum of their variances,
+    within a relative standard error of sqrt(2/n). An excess counts from two standard errors, and
+    fully from four.
     """
-    signs = np.sign(table.values) * table.moved
-    signs -= table.shares @ signs
-    independent = float(table.shares @ (signs**2).sum(axis=1))
-    if independent == 0:
+    weights = table.sample_weights
+    signs = np.sign(table.values) * table.off_median
+    signs -= weights @ signs
+    sum_of_variances = float(weights @ (signs**2).sum(axis=1))
+    if sum_of_variances == 0:
         return 0.0
-    excess = table.shares @ signs.sum(axis=1) ** 2 / independent - 1
-    errors = excess / math.sqrt(2 * table.shares @ table.shares)
-    return _centredness(table) * float(_ramp(errors, 2.0, 4.0))
+    variance_of_sum = weights @ signs.sum(axis=1) ** 2
+    z_score = (variance_of_sum / sum_of_variances - 1) / math.sqrt(2 * weights @ weights)
+    return _nearness_to_zero(table) * float(_ramp(z_score, zero_at=2.0, one_at=4.0))
 
 
 def _capped(variance: Floats | float, cap: Floats | float, likeness: Floats | float) -> Floats:
-    """Cap a variance that is lent to a column, as far as the table is unlike returns."""
+    """Cap a variance that is lent to a column, as far as the table is unlike returns.
+
+    The result goes geometrically from min(variance, cap) at a likeness of 0 to the variance at 1.
+    """
     return variance * np.minimum(cap / np.asarray(variance), 1.0) ** (1 - likeness)
 
 
-def staleness(table: Observations, most_lent: float) -> Staleness:
-    """Recognise stale columns by their ties. A small variance may only be a matter of units."""
-    share_moved = table.shares @ table.moved / table.column_sums(table.shares)
-    tied = (1 - 1e-9 - 2 * share_moved).clip(0.0) ** 2
-    if not tied.any():
-        return Staleness(tied, tied, tied)
-    sample = measure(table, np.ones(table.shares.size))
-    moves = np.maximum(share_moved * table.n_effective(), 1)
-    noise = _TIE_NOISE * tied / moves**2
-    floor = sample.variance * np.exp(pull(table, sample.variance, sample.noise + noise).clip(0.0))
-    # With hardly any moves, a column may not look much safer than the safest that does move.
-    doubt = tied / (1 + (moves / _FEW_MOVES) ** 2)
-    active = (tied == 0) | (moves > _FEW_MOVES**2 - 0.5)
-    if active.any():
-        safest = (sample.variance * table.unit**2)[active].min()
-        if_always_moving = sample.variance * table.unit**2 * table.n_effective() / moves
-        cap = np.maximum(most_lent, if_always_moving)
-        lent = _capped(safest, cap, likeness_to_returns(table)) / table.unit**2 * doubt
-        # Many moves do show a variance, however far below the others' it is.
-        floor = np.maximum(floor, lent * np.exp(-((moves / _FEW_MOVES**3) ** 2)))
-    # A price moves both ways, and an indicator one way: this is the squared z-score of the signs.
-    signs = table.shares @ (np.sign(table.values) * table.moved) / np.maximum(share_moved, 1e-300)
-    one_way = (signs / table.column_sums(table.shares)) ** 2 * moves
-    beta = np.sqrt(tied) / (1 + (moves / _ENOUGH_MOVES) ** 4) * np.exp(-(one_way - 4).clip(0.0) / 2)
-    return Staleness(floor=(tied > 0) * floor, own=floor * noise / (1 + noise), beta=beta)
+def _lent_variance(
+    table: Observations, variance: Floats, staleness: Floats, n_moves: Floats, most_lent: float
+) -> Floats | float:
+    """Return a floor that keeps a column with hardly any moves from looking safest by far.
+
+    With V the least variance among the columns that do move, in the units of the data, it is
+
+        V * staleness / (1 + (n_moves / 3)^2) * exp(-(n_moves / 27)^2).
+
+    The last factor is there because many moves do show a variance, however small. Here 3 is
+    `_FEW_MOVES` and 27 its cube. A stale column with its square, 9 moves, is one that does move.
+    """
+    does_move = (staleness == 0) | (n_moves > _FEW_MOVES**2 - 0.5)
+    if not does_move.any():
+        return 0.0
+    data_variance = variance * table.unit**2
+    safest = data_variance[does_move].min()
+    if_always_moving = data_variance * table.n_effective() / n_moves
+    cap = np.maximum(most_lent, if_always_moving)
+    full_amount = _capped(safest, cap, likeness_to_returns(table)) / table.unit**2
+    share = staleness / (1 + (n_moves / _FEW_MOVES) ** 2)
+    return full_amount * share * np.exp(-((n_moves / _FEW_MOVES**3) ** 2))
+
+
+def _market_betas(
+    table: Observations, staleness: Floats, move_rate: Floats, n_moves: Floats
+) -> Floats:
+    """Return sqrt(staleness) / (1 + (n_moves / _ENOUGH_MOVES)^4), or less for one-way moves.
+
+    A price moves both ways, and an indicator one way. So beta falls as the normal density does once
+    the mean sign of the moves is over two standard errors from 0.
+    """
+    sign_sums = table.sample_weights @ (np.sign(table.values) * table.off_median)
+    mean_sign = sign_sums / np.maximum(move_rate, 1e-300) / table.coverage()
+    squared_z_score = mean_sign**2 * n_moves
+    moves_both_ways = np.exp(-(squared_z_score - 2**2).clip(0.0) / 2)
+    return np.sqrt(staleness) / (1 + (n_moves / _ENOUGH_MOVES) ** 4) * moves_both_ways
+
+
+def find_stale_columns(table: Observations, most_lent: float) -> StaleColumns:
+    """Recognise stale columns by their ties, since a small variance may only be a matter of units.
+
+        staleness = max(1 - 2 move_rate, 0)^2,    tie_noise = _TIE_NOISE * staleness / n_moves^2
+
+    A stale column's log variance is pulled up as in step 2, with that further noise.
+    """
+    move_rate = table.sample_weights @ table.off_median / table.coverage()
+    staleness = (1 - 1e-9 - 2 * move_rate).clip(0.0) ** 2
+    if not staleness.any():
+        zeros = staleness
+        return StaleColumns(least_variance=zeros, own_variance=zeros, betas=zeros)
+    moments = weighted_moments(table, np.ones(table.sample_weights.size))
+    n_moves = np.maximum(move_rate * table.n_effective(), 1)
+    tie_noise = _TIE_NOISE * staleness / n_moves**2
+    log_rise = pull_to_median(table, moments.variance, moments.noise + tie_noise).clip(0.0)
+    least_variance = np.maximum(
+        moments.variance * np.exp(log_rise),
+        _lent_variance(table, moments.variance, staleness, n_moves, most_lent),
+    )
+    return StaleColumns(
+        least_variance=(staleness > 0) * least_variance,
+        own_variance=least_variance * tie_noise / (1 + tie_noise),
+        betas=_market_betas(table, staleness, move_rate, n_moves),
+    )
+
+
+def raise_variances(covariance: Floats, stale: StaleColumns, size: float) -> None:
+    """Add, in place, each stale column's own variance, or more if it needs that to reach its floor.
+
+    Both were measured on all the rows, and `size` takes them to the size of the covariance.
+    """
+    shortfall = size * stale.least_variance - covariance.diagonal()
+    covariance.flat[:: len(covariance) + 1] += np.maximum(size * stale.own_variance, shortfall)
 
 
 def for_constants(
     table: Observations, variances: Floats, levels: Floats, most_lent: float
 ) -> tuple[Floats, Floats]:
-    """Return variances and betas for constant columns, given the variances of the table's.
+    """Return variances and betas for columns that are constant at these `levels`.
 
-    The variance is the others' harmonic mean, unless the column is unlike a return and there is a
-    sign of other units: a level that is not 0, or columns whose own units are mixed.
+    `variances` are those of the table's columns, and all is in the units of the data. A constant
+    gets their harmonic mean. As far as it is unlike a return, that is capped by `most_lent`, and by
+    any sign of other units: a level that is not 0, or columns whose own units are mixed.
     """
-    typical = 1 / float(np.mean(1 / variances))
-    lively = _lively(table)
-    spread = float(np.log(variances[lively]).var()) if lively.any() else 0.0
-    off_centre = 1 - _centredness(table)
+    harmonic_mean = _harmonic_mean(variances)
+    mostly_moves = _mostly_moves(table)
+    off_centre = 1 - _nearness_to_zero(table)
+
     most_lent *= _LEVEL_SHARE**off_centre
-    if not lively.all():  # columns that seldom move show better than a convention what one may do
-        most_lent = max(most_lent, 1 / float(np.mean(1 / variances[~lively])))
-    mixed = min(max(spread - _LIKE_SPREAD, 0.0), 10.0) * off_centre
-    by_level = np.where(levels == 0, np.inf, (_LEVEL_SHARE * abs(levels)).clip(1e-140, 1e140) ** 2)
-    cap = np.minimum(by_level, min(typical * math.exp(-mixed), most_lent))
-    # A stale return is 0, or an interest rate, which is small beside a deviation.
-    betas = _ramp(abs(levels) / math.sqrt(typical), 0.5, 0.2)
-    return _capped(typical, cap, betas * likeness_to_returns(table)), betas
+    if not mostly_moves.all():
+        # Columns that seldom move show better than a convention what a constant may do.
+        most_lent = max(most_lent, _harmonic_mean(variances[~mostly_moves]))
+
+    # Mixed units lower the cap by the log variances' spread beyond that of one unit, up to e^10.
+    spread = float(np.log(variances[mostly_moves]).var()) if mostly_moves.any() else 0.0
+    excess_spread = min(max(spread - _LIKE_SPREAD, 0.0), 10.0) * off_centre
+    cap_by_units = harmonic_mean * math.exp(-excess_spread)
+
+    largest_deviations = (_LEVEL_SHARE * abs(levels)).clip(1e-140, 1e140)  # so squares are doubles
+    cap_by_level = np.where(levels == 0, np.inf, largest_deviations**2)
+    cap = np.minimum(cap_by_level, min(cap_by_units, most_lent))
+
+    # A stale return is 0, or an interest rate, which is small beside a standard deviation.
+    betas = _ramp(abs(levels) / math.sqrt(harmonic_mean), zero_at=0.5, one_at=0.2)
+    return _capped(harmonic_mean, cap, betas * likeness_to_returns(table)), betas
 
 
 def follow_the_market(covariance: Floats, betas: Floats, market: Mask) -> Floats:
-    """Add to each column its beta times the mean of the `market` columns.
+    """Return the covariance of x + betas * M, where M is the mean of the `market` columns of x.
+
+        Cov(x_j, x_k) + beta_j Cov(x_k, M) + beta_k Cov(x_j, M) + beta_j beta_k Var(M)
 
     A column with a beta of 1, whose own part is independent, is a portfolio of the others plus
-    noise, and a minimum-variance portfolio holds none of it. A beta under 1 is a chance, and its
-    variance beta (1 - beta) is added, or the column would look like a hedge.
+    noise, and a minimum-variance portfolio holds none of it. A beta under 1 is a probability. So
+    beta (1 - beta) times the market columns' mean variance is added to the column's, or it would
+    look like a hedge.
     """
     with_market = covariance[:, market].mean(axis=1)
-    cross = np.outer(betas, with_market + betas * with_market[market].mean() / 2)
-    doubt = betas * (1 - betas) * covariance.diagonal()[market].mean()
-    return covariance + (cross + cross.T) + np.diag(doubt)
+    market_variance = with_market[market].mean()
+    half = np.outer(betas, with_market + betas * market_variance / 2)
+    uncertainty = betas * (1 - betas) * covariance.diagonal()[market].mean()
+    return covariance + (half + half.T) + np.diag(uncertainty)
