@@ -44,6 +44,10 @@ class ModelWarning(UserWarning):
 
 
 def issue_warnings(notes: Iterable[Warning], stacklevel: int = 2) -> None:
-    """Issue warnings that were collected, as from the caller's caller."""
+    """Issue warnings that were collected, as from the caller's caller.
+
+    A computation returns its warnings as a list of `notes`, since it may run on another thread or
+    many calls deep. The public function issues them, so that they point at the user's own line.
+    """
     for note in notes:
         warnings.warn(note, stacklevel=stacklevel + 1)

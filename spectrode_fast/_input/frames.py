@@ -5,13 +5,20 @@ pandas is read directly, since it alone has an index. Other libraries go through
 
 import re
 import sys
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._base.optional import import_optional
+from .._base.types import Numbers
 
+# The libraries of frames are optional, so their classes cannot be named in annotations.
+Data: TypeAlias = Any  # what a caller passes for a table or a column: array-like, or a frame
+Frame: TypeAlias = Any  # a narwhals.DataFrame
+Index: TypeAlias = Any  # a pandas.Index
+
+# The values of a pandas index's `inferred_type` that give an order in time.
 _TEMPORAL = {"datetime64", "datetime", "date", "period", "timedelta64", "timedelta"}
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")  # text of this form sorts as its dates do
 
@@ -21,11 +28,9 @@ def is_pandas(X: object, kind: str = "DataFrame") -> bool:
     return isinstance(X, getattr(sys.modules.get("pandas"), kind, ()))
 
 
-def _other_frame(X: object) -> Any:
+def _as_narwhals(X: object) -> Frame | None:
     """Return a narwhals view of a frame from Polars, Arrow or the like, or else None."""
-    if not hasattr(type(X), "columns") or is_pandas(X):
-        return None
-    if not hasattr(type(X), "schema"):
+    if not hasattr(type(X), "columns") or is_pandas(X) or not hasattr(type(X), "schema"):
         return None
     narwhals = import_optional("narwhals", "narwhals", "frames", "a frame that is not from pandas")
     frame = narwhals.from_native(X, pass_through=True)
@@ -34,15 +39,15 @@ def _other_frame(X: object) -> Any:
     return frame if isinstance(frame, narwhals.DataFrame) else None
 
 
-def _date_columns(frame: Any) -> list[str]:
+def _date_columns(frame: Frame) -> list[str]:
     narwhals = sys.modules["narwhals"]
-    dates = narwhals.Date, narwhals.Datetime
-    return [name for name, dtype in frame.schema.items() if dtype in dates]
+    date_types = narwhals.Date, narwhals.Datetime
+    return [name for name, dtype in frame.schema.items() if dtype in date_types]
 
 
-def features(X: Any) -> Any:
+def features(X: Data) -> Data:
     """Return X without its columns of dates, which stand for the index that only pandas has."""
-    frame = _other_frame(X)
+    frame = _as_narwhals(X)
     if frame is None:
         return X
     frame = frame.drop(_date_columns(frame))
@@ -52,21 +57,25 @@ def features(X: Any) -> Any:
     return frame.to_native()
 
 
-def column_names(X: Any) -> list[Any] | None:
-    """Return the labels of a frame's features."""
-    frame = _other_frame(X)
+def column_names(X: Data) -> list[Any] | None:
+    """Return the labels of a frame's features, which may be of any type, or None for an array."""
+    frame = _as_narwhals(X)
     if frame is not None:
         return list(frame.drop(_date_columns(frame)).columns)
     return list(X.columns) if hasattr(type(X), "columns") else None
 
 
-def labelled(matrix: NDArray[Any], like: Any, *, square: bool) -> Any:
-    """Give a result the labels of a frame: its columns both ways, if `square`."""
+def labelled(matrix: Numbers, like: Data, *, square: bool) -> Data:
+    """Return a result as a frame of the same library as `like`, if that is one.
+
+    It has the columns of `like`. Its rows are those columns again if it is `square`, and otherwise
+    the rows of `like`, with their dates.
+    """
     if is_pandas(like):
         index = like.columns if square else like.index
         frame_class = sys.modules["pandas"].DataFrame
-        return frame_class(matrix, index.copy(), like.columns.copy(), copy=False)
-    frame = _other_frame(like)
+        return frame_class(matrix, index=index.copy(), columns=like.columns.copy(), copy=False)
+    frame = _as_narwhals(like)
     if frame is None:
         return matrix
     columns = dict(zip(column_names(like) or [], matrix.T, strict=True))
@@ -77,42 +86,49 @@ def labelled(matrix: NDArray[Any], like: Any, *, square: bool) -> Any:
     return result.to_native()
 
 
-def _is_dated(level: Any) -> bool:
+def _is_dated(level: Index) -> bool:
+    """Say whether one level of a pandas index holds times."""
     if level.inferred_type == "string":
         return all(_ISO_DATE.match(str(label)) for label in level)
     return level.inferred_type in _TEMPORAL
 
 
-def time_ranks(X: Any) -> NDArray[np.intp] | None:
-    """Return each row's place among the frame's distinct dates, or None if it has no dates.
+def time_ranks(X: Data) -> NDArray[np.intp] | None:
+    """Return each row's rank among the frame's distinct dates, or None if it has no dates.
 
-    A missing date has the place -1.
+    A missing date has the rank -1. Of several levels or columns of dates, the first counts.
     """
     if is_pandas(X):
-        levels = map(X.index.get_level_values, range(X.index.nlevels))
-        dates = next(filter(_is_dated, levels), None)
-        return None if dates is None else dates.factorize(sort=True)[0]
-    frame = _other_frame(X)
-    if frame is None or not (names := _date_columns(frame)):
+        for position in range(X.index.nlevels):
+            level = X.index.get_level_values(position)
+            if _is_dated(level):
+                return level.factorize(sort=True)[0]
         return None
-    dates = frame[names[0]]
-    known = ~dates.is_null().to_numpy()
-    ranks = np.full(known.size, -1, np.intp)
-    ranks[known] = np.unique(dates.drop_nulls().to_numpy(), return_inverse=True)[1]
+    frame = _as_narwhals(X)
+    if frame is None:
+        return None
+    date_columns = _date_columns(frame)
+    if not date_columns:
+        return None
+    dates = frame[date_columns[0]]
+    has_date = ~dates.is_null().to_numpy()
+    ranks = np.full(has_date.size, -1, np.intp)
+    _, ranks[has_date] = np.unique(dates.drop_nulls().to_numpy(), return_inverse=True)
     return ranks
 
 
-def aligned(name: str, per_row: Any, X: Any) -> Any:
+def aligned(name: str, per_row: Data, X: Data) -> Data:
     """Return values for the rows of X, matched by label if both have a pandas index."""
     if is_pandas(per_row) and per_row.shape[1] == 1:
         per_row = per_row.iloc[:, 0]
-    if not (is_pandas(X) and is_pandas(per_row, "Series")) or per_row.index.equals(X.index):
+    both_have_labels = is_pandas(X) and is_pandas(per_row, "Series")
+    if not both_have_labels or per_row.index.equals(X.index):
         return per_row
     if per_row.index.is_unique:
-        places = per_row.index.get_indexer(X.index)
-        if (places >= 0).all():
-            return per_row.iloc[places]
-        fault = f"has no entry for the row {X.index[np.argmin(places)]!r} of X"
+        positions = per_row.index.get_indexer(X.index)  # -1 for a label that is absent
+        if (positions >= 0).all():
+            return per_row.iloc[positions]
+        fault = f"has no entry for the row {X.index[np.argmin(positions)]!r} of X"
     else:
         fault = "has repeated labels, in an index that is not that of X"
     raise ValueError(

@@ -2,17 +2,22 @@
 
 import contextlib
 import ctypes
+import math
 import os
 from pathlib import Path
 
-ATOMS = 50_000_000
-UNIFORMS = 10_000
-INTERVALS = 250_000
-PANELS = 2_000_000  # 0.9 GB
-GRID_POINTS = 100_000_000  # 1.6 GB
+# These are round values, which an ordinary laptop can hold. No method depends on them.
+ATOMS = 50_000_000  # eigenvalues in one list: 0.4 GB
+UNIFORMS = 10_000  # uniform components of a population spectrum
+INTERVALS = 250_000  # of an ESD's support
+PANELS = 2_000_000  # of an ESD's table: 0.9 GB
+GRID_POINTS = 100_000_000  # with a density at each: 1.6 GB
 UNPACKED_BYTES = 2e9  # of a compressed file
-JACOBIAN_SIDE = 20_000  # 3.2 GB
+JACOBIAN_SIDE = 20_000  # of the Jacobian of QuEST: 3.2 GB
 ASSUMED_MEMORY = 16e9  # bytes, where the system does not tell: those of an ordinary laptop
+_ALWAYS_FITS = 1e8  # bytes; for less than this, the system is not asked
+# The memory limit of a Linux container, in versions 2 and 1 of cgroups.
+_CGROUP_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 
 # Outside this range the distance between two nodes, or the density, leaves double precision.
 SMALLEST = 1e-300
@@ -22,8 +27,8 @@ LARGEST = 1e300
 def require(count: float, limit: int, what: str) -> None:
     """Refuse a count past its limit. `what` reads as in "`what`: 5, above the limit of 4"."""
     if count > limit:
-        shown = f"{count:,.0f}" if count < 1e15 else f"{count:.3g}"
-        raise ValueError(f"{what}: {shown}, above the limit of {limit:,}")
+        amount = f"{count:,.0f}" if count < 1e15 else f"{count:.3g}"  # a double has 15 digits
+        raise ValueError(f"{what}: {amount}, above the limit of {limit:,}")
 
 
 class TooLarge(MemoryError, ValueError):
@@ -31,8 +36,10 @@ class TooLarge(MemoryError, ValueError):
 
 
 def _physical_memory() -> float:
+    """Return the machine's memory in bytes, from POSIX or from Windows."""
     with contextlib.suppress(AttributeError, ValueError, OSError):
-        if (n_pages := os.sysconf("SC_PHYS_PAGES")) > 0:  # -1 if it is not known
+        n_pages = os.sysconf("SC_PHYS_PAGES")  # -1 if it is not known
+        if n_pages > 0:
             return n_pages * os.sysconf("SC_PAGE_SIZE")
     if windows := getattr(ctypes, "windll", None):
         # MEMORYSTATUSEX has 64 bytes. It starts with that length, and ullTotalPhys is at byte 8.
@@ -42,27 +49,34 @@ def _physical_memory() -> float:
     return ASSUMED_MEMORY
 
 
+def _free_address_space() -> float:
+    """Return the bytes that are left under `ulimit -v`, or infinity if there is no such limit."""
+    with contextlib.suppress(ImportError, ValueError, OSError):
+        import resource  # not on Windows
+
+        soft_limit, _ = resource.getrlimit(resource.RLIMIT_AS)
+        if soft_limit > 0:
+            statistics = Path("/proc/self/statm")  # on Linux; it starts with the pages in use
+            n_pages = int(statistics.read_text().split()[0]) if statistics.exists() else 0
+            return soft_limit - n_pages * resource.getpagesize()
+    return math.inf
+
+
 def memory() -> float:
     """Return the most bytes that this process could still get, as far as the system tells."""
-    found = [_physical_memory()]
-    for path in "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes":
-        with contextlib.suppress(ValueError, OSError):
-            found.append(int(Path(path).read_text()))
-    with contextlib.suppress(ImportError, ValueError, OSError):
-        import resource
-
-        cap = resource.getrlimit(resource.RLIMIT_AS)[0]
-        used = Path("/proc/self/statm")
-        if cap > 0:
-            pages = int(used.read_text().split()[0]) if used.exists() else 0
-            found.append(cap - pages * resource.getpagesize())
-    return min(found)
+    bounds = [_physical_memory(), _free_address_space()]
+    for path in _CGROUP_LIMITS:
+        with contextlib.suppress(ValueError, OSError):  # the file is absent, or says "max"
+            bounds.append(int(Path(path).read_text()))
+    return min(bounds)
 
 
 def require_memory(size: float, what: str, remedy: str) -> None:
     """Refuse to make something of `size` bytes that cannot fit."""
-    if size > 1e8 and size > (room := memory()):
-        raise TooLarge(
-            f"{what} would take {size / 1e9:.3g} GB, and the memory holds {room / 1e9:.3g} GB: "
-            f"{remedy}"
-        )
+    if size > _ALWAYS_FITS:
+        available = memory()
+        if size > available:
+            raise TooLarge(
+                f"{what} would take {size / 1e9:.3g} GB, and the memory holds "
+                f"{available / 1e9:.3g} GB: {remedy}"
+            )
