@@ -1,7 +1,14 @@
 """The best eigenvalue to put with a sample eigenvector, for each loss.
 
-The eigenvector spreads over the population's. With <f> the mean of f(t) under that spread, the
-best value is <t>, 1/<1/t>, the geometric mean of those two, or exp <log t>.
+For a unit sample eigenvector v, write <f> for ``v' f(Sigma) v``. This is the mean of f(t) over the
+population eigenvalues t, weighted by the squared cosines between v and their eigenvectors. The best
+value is then (Ledoit and Wolf, 2021, "Shrinkage estimation of large covariance matrices: keep it
+simple, statistician?"):
+
+    frobenius          <t>
+    stein              1 / <1/t>
+    symmetric_stein    sqrt(<t> / <1/t>)
+    log                exp <log t>
 """
 
 from collections.abc import Callable
@@ -9,19 +16,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.basics import Floats
+from .._base.types import Floats
 
 
 class Loss(NamedTuple):
-    """The functions whose means are needed beside <t>, and what to make of all those means."""
+    """How to compute the best eigenvalues for one loss."""
 
-    means: tuple[Callable[[Floats], Floats], ...]
-    value: Callable[..., Floats]
+    functions: tuple[Callable[[Floats], Floats], ...]  # the f whose <f> is needed, beside <t>
+    best_value: Callable[..., Floats]  # takes <t>, and then each <f>
 
 
 LOSSES = {
     "frobenius": Loss((), lambda mean: mean),
-    "stein": Loss((np.reciprocal,), lambda _, inverse: 1 / inverse),
-    "symmetric_stein": Loss((np.reciprocal,), lambda mean, inverse: np.sqrt(mean / inverse)),
-    "log": Loss((np.log,), lambda _, log: np.exp(log)),
+    "stein": Loss((np.reciprocal,), lambda _, mean_inverse: 1 / mean_inverse),
+    "symmetric_stein": Loss(
+        (np.reciprocal,), lambda mean, mean_inverse: np.sqrt(mean / mean_inverse)
+    ),
+    "log": Loss((np.log,), lambda _, mean_log: np.exp(mean_log)),
 }

@@ -11,7 +11,7 @@ from .._base.warnings import issue_warnings
 from .._input import checks, data, spectra
 from .._kernels.basics import EPS
 from .._limit.psd import PSD, as_rows
-from .population import MAX_ITER, fit_given, positive_rows, without_faint_rows
+from .population import MAX_ITER, fit_eigenvalues, positive_rows, without_faint_rows
 from .row_spectra import quantiles
 from .shrinkage import Shrinkage
 
@@ -85,7 +85,7 @@ def shrink_given(S: Any, n: Any, loss: str, row_spectrum: Any) -> Shrinkage:
     if rows:
         rows, sample = without_faint_rows(rows, n, sample)
     notes: list[Warning] = []
-    fit, n = fit_given(sample, n, rows, loss, MAX_ITER, notes)
+    fit, n = fit_eigenvalues(sample, n, rows, loss=loss, max_iter=MAX_ITER, notes=notes)
     vectors = vectors[:, sample[: len(vectors)] > 0]
     law = quantiles(rows, n, sample.size) if rows else None
     return Shrinkage(np.zeros(varying.size), varying, sample, vectors, fit, n, law, notes)

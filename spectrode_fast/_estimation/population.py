@@ -1,6 +1,6 @@
 """Estimate the population spectrum by inverting QuEST, and shrink the sample eigenvalues by it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,16 +13,18 @@ from .._limit import batches
 from .._limit.esd import ESD
 from .._limit.psd import PSD, as_psd, as_rows, mixture
 from .._limit.spectrode import checked_solve
-from . import quest_inversion, twins
+from . import twins
 from .losses import LOSSES
-from .quest_inversion import Fitted, Report
+from .quest_inversion import Fitted, Report, invert_quest
 from .row_spectra import quantiles, row_atoms
 
-MAX_ITER = 1000
+MAX_ITER = 1000  # a guard; the descent has its own test of convergence
 _NEGLIGIBLE = 1e-100  # beside the largest eigenvalue; squares of such ratios must not underflow
-_FAINT = 1e-9  # beside the largest weight
-_MATRIX_HINT = "; pass numpy.linalg.eigvalsh of it, or give a covariance matrix to shrink_matrix "
-_MATRIX_HINT += "and data to shrink_covariance"
+_FAINT = 1e-9  # beside the largest weight; such a row's eigenvalue keeps under seven digits
+_MATRIX_HINT = (
+    "; pass numpy.linalg.eigvalsh of it, or give a covariance matrix to shrink_matrix "
+    "and data to shrink_covariance"
+)
 
 
 @pickled_by_name
@@ -52,77 +54,119 @@ class SpectrumFit(NamedTuple):
 def fit_spectrum(
     sample: Floats,
     n: float,
-    rows: Floats | None,
+    row_eigenvalues: Floats | None,
     loss: str,
     notes: list[Warning],
     report: Report = None,
+    *,
     max_iter: int = MAX_ITER,
 ) -> Fitted:
     """Fit ascending eigenvalues, of which at most n are positive. Warnings go to `notes`.
 
-    `rows` holds quantiles of the n positive eigenvalues of the rows, if they differ.
+    `row_eigenvalues` holds quantiles of the n positive eigenvalues of the rows, if they differ.
     """
-    p, largest = sample.size, sample[-1] or 1.0
-    positive = sample[sample > _NEGLIGIBLE * largest] / largest
-    population, shrunk, rank = np.zeros(p), np.zeros(p), positive.size
+    p = sample.size
+    scale = sample[-1] or 1.0
+    positive = sample[sample > _NEGLIGIBLE * scale] / scale
+    rank = positive.size
+    population = np.zeros(p)
+    shrunk = np.zeros(p)
     if rank == 0:
-        return Fitted(population, shrunk, True, 0)
-    size, n = (p, rank) if rank >= n else (rank, n if rows is None else round(n))
-    if size > rank:
-        lifted = twins.lift_stragglers(positive, p, rows)
-        largest *= positive.sum() / lifted.sum()  # which keeps the trace
+        return Fitted(population, shrunk, converged=True, iterations=0)
+
+    if rank >= n:  # the sample size explains all the zeros
+        population_rank = p
+        n = rank
+    else:  # any zeros are the population's own
+        population_rank = rank
+        if row_eigenvalues is not None:
+            n = round(n)
+    if population_rank > rank:
+        lifted = twins.lift_stragglers(positive, p, row_eigenvalues)
+        scale *= positive.sum() / lifted.sum()  # which keeps the trace
         positive = lifted
-    found = quest_inversion.fit(positive, size, n, row_atoms(rows, n, size), loss, max_iter, report)
-    population[-size:], shrunk[-size:] = found.population * largest, found.shrunk * largest
-    if not found.converged:
-        message = f"the population spectrum had not converged after {found.iterations} iterations"
+
+    rows = row_atoms(row_eigenvalues, n, population_rank)
+    fit = invert_quest(
+        positive, population_rank, n, rows, loss=loss, max_iter=max_iter, report=report
+    )
+    population[-population_rank:] = fit.population * scale
+    shrunk[-population_rank:] = fit.shrunk * scale
+    if not fit.converged:
+        message = f"the population spectrum had not converged after {fit.iterations} iterations"
         notes.append(AccuracyWarning(message))
-    return Fitted(population, shrunk, found.converged, found.iterations)
+    return Fitted(population, shrunk, converged=fit.converged, iterations=fit.iterations)
 
 
 def rows_were_dependent(p: int, n: float, rank: int) -> bool:
-    """Choose between the two readings of a rank below n, when p is not below n.
+    """Say whether a rank below n, with p >= n, is due to dependent rows and not dependent columns.
 
-    A population of rank just under n would be a coincidence.
+    A population of rank just under n would be a coincidence. So the rows are blamed if they have
+    lost at most the fraction `twins.MOST_LOST` of n, or at most 2.
     """
-    return p >= n > rank >= max(min((1 - twins.MOST_LOST) * n, n - 2), 1)
+    least_rank = max(min((1 - twins.MOST_LOST) * n, n - 2), 1)
+    return p >= n and least_rank <= rank < n
 
 
-def fit_given(
-    sample: Floats, n: float, rows: PSD | None, loss: Any, max_iter: int, notes: list[Warning]
+def fit_eigenvalues(
+    sample: Floats,
+    n: float,
+    row_spectrum: PSD | None,
+    *,
+    loss: str,
+    max_iter: int,
+    notes: list[Warning],
 ) -> tuple[Fitted, float]:
-    """Fit eigenvalues that come with an n and a row spectrum. Also return the n that was taken."""
-    p, rank = sample.size, int(np.count_nonzero(sample > _NEGLIGIBLE * sample[-1]))
-    taken = given = positive_rows(n, rows)
-    if rows_were_dependent(p, given, rank):
-        taken = rank
-        if rank < given - 1:
+    """Fit eigenvalues whose n and row spectrum are the user's word, with no data to check them by.
+
+    Also return n, which is lowered if the rank shows dependent rows.
+    """
+    p = sample.size
+    rank = int(np.count_nonzero(sample > _NEGLIGIBLE * sample[-1]))
+    n_stated = positive_rows(n, row_spectrum)
+    n_used = n_stated
+    if rows_were_dependent(p, n_stated, rank):
+        n_used = rank
+        if rank < n_stated - 1:  # one short is only centring that n did not allow for
             message = (
-                f"the rank is {rank}, below both p = {p} and n = {given:g}. It was read as "
+                f"the rank is {rank}, below both p = {p} and n = {n_stated:g}. It was read as "
                 f"dependent samples, and n taken as {rank}; pass that n to confirm it. If the "
                 "features are dependent, fit the positive eigenvalues alone"
             )
             notes.append(ModelWarning(message))
-    values = quantiles(rows, taken, p) if rows else None
+    row_eigenvalues = quantiles(row_spectrum, n_used, p) if row_spectrum else None
     loss = checks.choice("loss", loss, LOSSES)
-    fit = fit_spectrum(sample, taken, values, loss, notes, max_iter=max_iter)
-    return fit, n if taken == given else taken * (n / given)
+    fit = fit_spectrum(sample, n_used, row_eigenvalues, loss, notes, max_iter=max_iter)
+    if n_used != n_stated:
+        n = n_used * (n / n_stated)  # which counts the rows of weight 0 again
+    return fit, n
 
 
-def positive_rows(n: float, rows: PSD | None) -> float:
-    """Return how many of n rows have weight."""
-    return max(round(n * (1 - mixture(rows).zero_mass())), 1) if rows else n
+def positive_rows(n: float, row_spectrum: PSD | None) -> float:
+    """Return how many of n rows have a positive weight."""
+    if not row_spectrum:
+        return n
+    return max(round(n * (1 - mixture(row_spectrum).zero_mass())), 1)
 
 
-def without_faint_rows(rows: PSD, n: float, sample: Floats) -> tuple[PSD, Floats]:
-    """Take as zeros the weights so small that their eigenvalues were lost to rounding."""
-    faint = rows.atoms < _FAINT * rows.atoms.max(initial=0.0)
-    kept = round(n * (1 - rows.weights[faint].sum()))
-    if kept >= min(sample.size, positive_rows(n, rows)):
-        return rows, sample
-    atoms, ends, weights = np.where(faint, 0.0, rows.atoms), rows.uniforms, rows.uniform_weights
-    rows = PSD(atoms, rows.weights, uniforms=ends, uniform_weights=weights)
-    return rows, np.where(np.arange(sample.size) < sample.size - max(kept, 1), 0.0, sample)
+def without_faint_rows(row_spectrum: PSD, n: float, sample: Floats) -> tuple[PSD, Floats]:
+    """Take as zeros the weights so small that their sample eigenvalues were lost to rounding.
+
+    Return the row spectrum and the sample eigenvalues, unchanged if the other rows fill the rank.
+    """
+    p = sample.size
+    faint = row_spectrum.atoms < _FAINT * row_spectrum.atoms.max(initial=0.0)
+    n_kept = round(n * (1 - row_spectrum.weights[faint].sum()))
+    if n_kept >= min(p, positive_rows(n, row_spectrum)):
+        return row_spectrum, sample
+    trimmed = PSD(
+        np.where(faint, 0.0, row_spectrum.atoms),
+        row_spectrum.weights,
+        uniforms=row_spectrum.uniforms,
+        uniform_weights=row_spectrum.uniform_weights,
+    )
+    lost = np.arange(p) < p - max(n_kept, 1)
+    return trimmed, np.where(lost, 0.0, sample)
 
 
 def estimate_spectrum(
@@ -133,7 +177,7 @@ def estimate_spectrum(
     loss: str = "frobenius",
     row_spectrum: PSD | ArrayLike | None = None,
 ) -> SpectrumFit:
-    """Estimate the population eigenvalues, and the best shrinkage of the sample's.
+    r"""Estimate the population eigenvalues, and the best shrinkage of the sample's.
 
     The population keeps the sample's trace, and so does the shrinkage for Frobenius loss. The fit
     is deterministic.
@@ -163,6 +207,28 @@ def estimate_spectrum(
     AccuracyWarning
         If the fit has not converged.
 
+    Notes
+    -----
+    As in [1]_, the estimate is the $\tau$ for which ``quest(tau, n)`` best matches the sample
+    eigenvalues. The misfit here is a weighted sum of $r - 1 - \log r$, with $r$ a sample eigenvalue
+    over the expected one, where [1]_ sums squared differences. The lowest eigenvalues count for
+    less where they are mostly noise.
+
+    For Frobenius loss, the shrunk value of a positive sample eigenvalue is [2]_
+
+    .. math:: d = \frac{\sum_j \tau_j^2 |\tau_j - u|^{-2}}{\sum_j \tau_j |\tau_j - u|^{-2}},
+
+    with $u = -1/v$, and $v$ the companion Stieltjes transform at that eigenvalue's quantile of the
+    fitted ESD.
+
+    References
+    ----------
+    .. [1] O. Ledoit and M. Wolf (2015), "Spectrum estimation: a unified framework for covariance
+       matrix estimation and PCA in large dimensions", Journal of Multivariate Analysis 139,
+       360-384.
+    .. [2] O. Ledoit and S. Péché (2011), "Eigenvectors of some large sample covariance matrix
+       ensembles", Probability Theory and Related Fields 151, 233-264.
+
     Examples
     --------
     >>> X = np.random.default_rng(0).standard_normal((400, 200)) * np.repeat([1, 3], 100)
@@ -179,7 +245,13 @@ def estimate_spectrum(
     notes: list[Warning] = []
     if rows:
         rows, sample = without_faint_rows(rows, n, sample)
-    fit, n = fit_given(sample, n, rows, loss, max_iter, notes)
+    fit, n = fit_eigenvalues(sample, n, rows, loss=loss, max_iter=max_iter, notes=notes)
     issue_warnings(notes)
     esd = checked_solve(as_psd(fit.population), sample.size / n, batches.DEFAULT_TOL, rows)
-    return SpectrumFit(fit.population, fit.shrunk, esd, fit.converged, fit.iterations)
+    return SpectrumFit(
+        population=fit.population,
+        shrunk=fit.shrunk,
+        esd=esd,
+        converged=fit.converged,
+        iterations=fit.iterations,
+    )

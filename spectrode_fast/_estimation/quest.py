@@ -2,12 +2,12 @@
 
 import warnings
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._base.types import Floats, Real
+from .._base.types import Floats, Ints, Real
 from .._base.warnings import AccuracyWarning
 from .._input import checks, limits
 from .._input.spectra import eigenvalues
@@ -21,74 +21,115 @@ _SLICE = 200_000_000  # terms in one call into a kernel, during which Ctrl-C goe
 _NO_SERIES = np.empty((0, 2 * layout.ORDER))
 
 
-class Effort(NamedTuple):
+class _Settings(NamedTuple):
     """How finely to solve, and to integrate over the bins."""
 
     tol: float
-    density: tuple[int, int]  # see `place_nodes`
-    with_u: bool
+    least_nodes: int  # on each piece that a bin and a panel share
+    nodes_per_panel: int  # further ones, in proportion to the piece's width
+    with_u: bool  # whether the nodes need the root u, beside x
 
 
-_VALUES = Effort(1e-9, (3, 100), False)
-_SLOPES = Effort(1e-10, (10, 30), True)  # u can run half way round an atom within one bin
+# Both are empirical. The Jacobian needs more nodes in a narrow piece, since u can run half way
+# round an atom within one bin.
+_FOR_VALUES = _Settings(tol=1e-9, least_nodes=3, nodes_per_panel=100, with_u=False)
+_FOR_JACOBIAN = _Settings(tol=1e-10, least_nodes=10, nodes_per_panel=30, with_u=True)
 
 
-class Binned(NamedTuple):
+class _Quadrature(NamedTuple):
     """A quadrature rule on an ESD, whose weights sum to 1 on each bin that it fills."""
 
-    nodes: Floats
-    bins: NDArray[np.intp]  # of each node
+    nodes: Floats  # with the rows that `bins` names
+    node_bins: Ints
     p: int
-    trouble: str
+    warning: str  # from the solver, or empty
 
-    def mean(self, values: Floats) -> Floats:
+    def bin_means(self, values: Floats) -> Floats:
         """Average over each bin a function given at the nodes, which is 0 at the mass at zero."""
-        sums = np.bincount(self.bins, self.nodes[bins.WEIGHT] * values, self.p)
+        sums = np.bincount(self.node_bins, self.nodes[bins.WEIGHT] * values, minlength=self.p)
         return np.asarray(sums, dtype=np.float64)
 
     def slices(self) -> Iterator[tuple[int, int]]:
         """Yield ranges of nodes that are short enough for one call into a kernel."""
         step = max(_SLICE // self.p, 1)
-        for first in range(0, self.bins.size, step):
-            yield first, min(first + step, self.bins.size)
+        for first in range(0, self.node_bins.size, step):
+            yield first, min(first + step, self.node_bins.size)
 
 
-def _spans(masses: Floats, p: int) -> tuple[NDArray[np.int64], float]:
-    """Return the first and last bin of each interval, and how many bins they fill in all."""
-    above = p * np.append(np.cumsum(masses[::-1])[::-1], 0.0)
-    above = np.where(abs(above - above.round()) < 1e-13 * p + 1e-9 * above, above.round(), above)
-    spans = p - np.column_stack([np.ceil(above[:-1]), np.floor(above[1:]) + 1]).astype(np.int64)
-    return np.maximum.accumulate(spans.clip(0, p - 1), axis=1), float(above[0])
+def _bin_ranges(masses: Floats, p: int) -> tuple[NDArray[np.int64], float]:
+    """Return the first and last bin of each interval, and how many bins they fill in all.
+
+    `masses` are those of the intervals of the support. Bins are counted down from the top, since
+    the mass at zero need not fill a whole number of them.
+    """
+    # The bins above the lower end of each interval, and then 0.
+    bins_above = p * np.append(np.cumsum(masses[::-1])[::-1], 0.0)
+    # A count that is whole, but for rounding and the solver's tolerance, is made so.
+    whole = bins_above.round()
+    is_whole = abs(bins_above - whole) < 1e-13 * p + 1e-9 * bins_above
+    bins_above = np.where(is_whole, whole, bins_above)
+
+    first_from_top = np.ceil(bins_above[:-1])
+    last_from_top = np.floor(bins_above[1:]) + 1
+    ranges = p - np.column_stack([first_from_top, last_from_top]).astype(np.int64)
+    ranges = np.maximum.accumulate(ranges.clip(0, p - 1), axis=1)  # so that last >= first
+    return ranges, float(bins_above[0])
 
 
-def solve_bins(tau: Floats, n: float, rows: PSD | None, effort: Effort) -> Binned:
-    """Solve for checked eigenvalues, and lay nodes on the bins."""
-    p, psd, rows = tau.size, as_psd(tau, "tau"), coupling.unequal(rows)
-    by_series = effort.with_u and not rows  # with weights, u may pass through infinity
-    solution, roots, trouble = batches.solve(psd, p / n, effort.tol, rows, keep_roots=by_series)
-    panels, series = solution.table.panels, _NO_SERIES
+def _quadrature(
+    tau: Floats, n: float, row_spectrum: PSD | None, settings: _Settings
+) -> _Quadrature:
+    """Solve for the ESD of checked eigenvalues, and lay quadrature nodes on its p bins."""
+    p = tau.size
+    psd = as_psd(tau, "tau")
+    row_spectrum = coupling.unequal(row_spectrum)
+    # With unequal rows, u may pass through infinity, so it is solved for and not interpolated.
+    interpolate_u = settings.with_u and not row_spectrum
+    solution, roots, warning = batches.solve(
+        psd, p / n, settings.tol, row_spectrum, keep_roots=interpolate_u
+    )
+    panels = solution.table.panels
     if len(panels) == 0:
-        return Binned(np.empty((bins.ROWS, 0)), np.empty(0, np.intp), p, trouble)
-    if by_series:
-        roots /= panels[:, [layout.START]] + panels[:, [layout.LENGTH]] * layout.NODES
-        series = np.hstack([roots.real @ layout.TO_SERIES.T, roots.imag @ layout.TO_SERIES.T])
-    (spans, filled), (least, extra) = _spans(solution.masses, p), effort.density
-    nodes = np.empty((bins.ROWS, least * p + (least + extra) * len(panels)))
-    count = bins.place_nodes(solution.table, solution.edges, series, spans, effort.density, nodes)
-    nodes = np.ascontiguousarray(nodes[: bins.ROWS if effort.with_u else bins.ANCHOR, :count])
-    if effort.with_u and rows:
-        both = coupling.couple(psd, p / n, rows)
-        u = solve_both(both, solution.edges, nodes[bins.POINT] + 0j)[:, 0]
-        nodes[bins.ANCHOR], nodes[bins.OFFSET], nodes[bins.HEIGHT] = u.real, 0.0, u.imag
-    index = nodes[bins.BIN].astype(np.intp)
-    totals = np.bincount(index, nodes[bins.WEIGHT], p)
-    if filled % 1:
-        totals[spans[0, 0]] /= filled % 1
-    nodes[bins.WEIGHT] /= totals[index]
-    return Binned(nodes, index, p, trouble)
+        return _Quadrature(np.empty((bins.ROWS, 0)), np.empty(0, np.intp), p, warning)
+
+    root_series = _NO_SERIES
+    if interpolate_u:
+        s = panels[:, [layout.START]] + panels[:, [layout.LENGTH]] * layout.NODES
+        roots /= s
+        root_series = np.hstack([roots.real @ layout.TO_SERIES.T, roots.imag @ layout.TO_SERIES.T])
+
+    bin_ranges, n_filled = _bin_ranges(solution.masses, p)
+    # There are at most p + len(panels) pieces, and their widths sum to len(panels).
+    most_nodes = settings.least_nodes * (p + len(panels)) + settings.nodes_per_panel * len(panels)
+    nodes = np.empty((bins.ROWS, most_nodes))
+    n_nodes = bins.place_nodes(
+        solution.table,
+        solution.edges,
+        root_series,
+        bin_ranges,
+        settings.least_nodes,
+        settings.nodes_per_panel,
+        nodes,
+    )
+    n_rows = bins.ROWS if settings.with_u else bins.ANCHOR
+    nodes = np.ascontiguousarray(nodes[:n_rows, :n_nodes])
+    if settings.with_u and row_spectrum:
+        coupled = coupling.couple(psd, p / n, row_spectrum)
+        u = solve_both(coupled, solution.edges, nodes[bins.POINT] + 0j)[:, 0]
+        nodes[bins.ANCHOR] = u.real
+        nodes[bins.OFFSET] = 0.0
+        nodes[bins.HEIGHT] = u.imag
+
+    node_bins = nodes[bins.BIN].astype(np.intp)
+    bin_masses = np.bincount(node_bins, nodes[bins.WEIGHT], minlength=p)
+    part_filled = n_filled % 1
+    if part_filled:  # the rest of the lowest bin is mass at zero
+        bin_masses[bin_ranges[0, 0]] /= part_filled
+    nodes[bins.WEIGHT] /= bin_masses[node_bins]
+    return _Quadrature(nodes, node_bins, p, warning)
 
 
-def _checked(tau: Any, n: Any) -> tuple[Floats, float]:
+def _checked(tau: ArrayLike, n: Real) -> tuple[Floats, float]:
     values = eigenvalues("tau", tau)
     if values.size == 0:
         raise ValueError("tau is empty")
@@ -96,9 +137,10 @@ def _checked(tau: Any, n: Any) -> tuple[Floats, float]:
 
 
 def quest(tau: ArrayLike, n: Real, *, row_spectrum: PSD | ArrayLike | None = None) -> Floats:
-    """Return the ESD's quantile function, averaged over p bins of equal mass.
+    r"""Return the sample eigenvalues to expect from the population eigenvalues `tau`.
 
-    This is Ledoit and Wolf's QuEST function. It sums to ``sum(tau)``.
+    This is Ledoit and Wolf's QuEST function: the ESD's quantile function, averaged over p bins of
+    equal mass. It sums to ``sum(tau)``.
 
     Parameters
     ----------
@@ -114,21 +156,41 @@ def quest(tau: ArrayLike, n: Real, *, row_spectrum: PSD | ArrayLike | None = Non
     ndarray of shape (p,)
         Ascending.
 
+    Notes
+    -----
+    Let $F$ be the ESD that `spectrode` gives for equal masses at the p values of `tau`, with
+    $\gamma = p/n$. Entry i of the result is [1]_
+
+    .. math:: q_i = p \int_{(i-1)/p}^{i/p} F^{-1}(a) \, da, \qquad i = 1, \dots, p.
+
+    The integrals are Gauss sums on the solver's own series for $F$. The numerical method of [2]_
+    is a different one.
+
+    References
+    ----------
+    .. [1] O. Ledoit and M. Wolf (2015), "Spectrum estimation: a unified framework for covariance
+       matrix estimation and PCA in large dimensions", Journal of Multivariate Analysis 139,
+       360-384.
+    .. [2] O. Ledoit and M. Wolf (2017), "Numerical implementation of the QuEST function",
+       Computational Statistics & Data Analysis 115, 199-223.
+
     Examples
     --------
     >>> sf.quest([1, 1, 1, 1], n=2).round(4)
     array([0.    , 0.    , 0.8411, 3.1589])
     """
-    binned = solve_bins(*_checked(tau, n), as_rows(row_spectrum), _VALUES)
-    if binned.trouble:
-        warnings.warn(binned.trouble, AccuracyWarning, stacklevel=2)
-    return np.maximum.accumulate(binned.mean(binned.nodes[bins.POINT]))
+    tau, n = _checked(tau, n)
+    quadrature = _quadrature(tau, n, as_rows(row_spectrum), _FOR_VALUES)
+    if quadrature.warning:
+        warnings.warn(quadrature.warning, AccuracyWarning, stacklevel=2)
+    means = quadrature.bin_means(quadrature.nodes[bins.POINT])
+    return np.maximum.accumulate(means)  # rounding must not undo their order
 
 
 def quest_jacobian(
     tau: ArrayLike, n: Real, *, row_spectrum: PSD | ArrayLike | None = None
 ) -> Floats:
-    """Return the derivatives of `quest`: entry (i, j) is ``d quest[i] / d tau[j]``.
+    r"""Return the derivatives of `quest`: entry (i, j) is ``d quest[i] / d tau[j]``.
 
     Where ``tau[j]`` is 0, it is the derivative from above.
 
@@ -144,6 +206,17 @@ def quest_jacobian(
     ndarray of shape (p, p)
         With columns in the order of `tau`.
 
+    Notes
+    -----
+    Let $v$ be the companion Stieltjes transform at a quantile $x$ of the ESD, and $u = -1/v$. That
+    quantile moves by
+
+    .. math:: \frac{\partial x}{\partial \tau_j}
+              = \frac{x \, |u - \tau_j|^{-2}}{\sum_k \tau_k |u - \tau_k|^{-2}},
+
+    and row i is the mean of this over bin i of `quest`. With a row spectrum, $u$ is the unknown
+    that takes the place of $-1/v$ in the coupled equations.
+
     Examples
     --------
     >>> tau = np.array([5.0, 1.0, 2.0])
@@ -153,14 +226,19 @@ def quest_jacobian(
     tau, n = _checked(tau, n)
     limits.require(tau.size, limits.JACOBIAN_SIDE, "the length of tau, for a Jacobian")
     rows = as_rows(row_spectrum)
-    binned = solve_bins(tau, n, rows, _SLOPES)
-    if binned.trouble:
-        warnings.warn(binned.trouble, AccuracyWarning, stacklevel=2)
-    jacobian = np.zeros((tau.size, tau.size))
-    for first, last in binned.slices():
-        bins.add_rows(binned.nodes, first, last, tau, jacobian)
+    quadrature = _quadrature(tau, n, rows, _FOR_JACOBIAN)
+    if quadrature.warning:
+        warnings.warn(quadrature.warning, AccuracyWarning, stacklevel=2)
+    p = tau.size
+    jacobian = np.zeros((p, p))
+    for first, last in quadrature.slices():
+        bins.add_to_jacobian(quadrature.nodes, first, last, tau, jacobian)
+
     rank = np.count_nonzero(tau)
-    if rank < min(tau.size, n * mixture(rows).positive_mass() if rows else n):
-        # A zero that starts to grow takes the highest of the empty bins, and keeps the trace.
-        jacobian[tau.size - rank - 1, tau == 0] = 1 - jacobian[:, tau == 0].sum(axis=0)
+    n_positive = n * mixture(rows).positive_mass() if rows else n
+    if rank < min(p, n_positive):
+        # A zero that starts to grow takes the highest of the empty bins. The trace is kept, so its
+        # column sums to 1.
+        is_zero = tau == 0
+        jacobian[p - rank - 1, is_zero] = 1 - jacobian[:, is_zero].sum(axis=0)
     return jacobian

@@ -1,45 +1,51 @@
-"""Drive the kernels of the fit: group the eigenvalues, choose a start, descend, and shrink."""
+"""Invert QuEST: group the sample eigenvalues, choose a start, descend, and shrink.
 
-import functools
+`_kernels/quest/descent.py` states the misfit and the step.
+"""
+
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._kernels.basics import Floats, Ints, gauss_rule
-from .._kernels.quest import descent, levels
-from .._kernels.quest.groups import group
-from .._kernels.quest.levels import Model
+from .._base.types import Floats, Ints
+from .._kernels.quest import descent, layout
+from .._kernels.quest.descent import Descent
+from .._kernels.quest.layout import Model
 from .._threads import out_of_turn
+from .atoms import (
+    NO_VALUES,
+    Atoms,
+    Poll,
+    atom_array,
+    group_middles,
+    grouped,
+    new_nodes,
+    solve_nodes,
+    ungrouped,
+    visits_per_slice,
+    white_model,
+)
 from .losses import LOSSES
+from .shrunk_eigenvalues import FINAL_TOL, LARGE_RANK, TINY_RANK, bin_means, eigenvector_means
 
 Report = Callable[[int], object] | None  # is told the number of steps, between calls of a kernel
 
-_SLICE = 30_000_000  # terms in one call into a kernel, during which Ctrl-C goes unnoticed
-_FEW = 32  # eigenvalues; their bins are wide
-_UNGROUPED = 128  # so few cost too little to be worth grouping
-_SPREAD_OUT = 2000  # up to here, the last pass can afford each population eigenvalue apart
-_FINENESS = 1.0  # the span of a group, in units of sqrt(k/n)
-_WIDEST = 0.2  # and its span in any case; the variance within a group is lost
-_LEAST_GROUPS = 32
 _LARGEST_N = 1e18  # from here on, the distance from u to an atom is lost to rounding
-_UNRESOLVED = 0.28  # of the mean on the null space, at p = 2 n
-_TINY = 6  # eigenvalues; no parabola follows bins as wide as theirs
-# Rules for the mean over a bin: offsets from its middle, and weights.
-_MIDDLE, _GAUSS_PAIR = (np.zeros(1), np.ones(1)), (np.array([1, -1]) / 12**0.5, np.full(2, 0.5))
-_ANGLES, _SHARES = gauss_rule(8)  # a cosine crowds these at the edges, where x is not smooth
-_FINE = np.cos(np.pi * _ANGLES) / 2, _SHARES * np.sin(np.pi * _ANGLES) * np.pi / 2
-_NO_ROWS = np.empty((levels.ATOM_ROWS, 0))
-_NO_VALUES = np.empty((0, 0))
 
-
-class Atoms(NamedTuple):
-    """Ascending positive values, and how many times each occurs."""
-
-    values: Floats
-    counts: NDArray[Any]
+# The rest are empirical.
+_LARGEST_UNGROUPED = 128  # so few eigenvalues cost too little to be worth grouping
+_LEAST_GROUPS = 32
+_START_TOL = 1e-2  # of Newton's method for white noise, which gives only the start
+_CLEAR_RISE = 10  # times the noise; the start follows a greater rise between neighbours in full
+_BULK_WIDTH = 3  # the bulk ends at this multiple of the harmonic mean
+_LEAST_EXTRA_ATOMS = 8  # for the p - n eigenvalues that the sample does not show
+_START_SLOPE = 0.2  # the range of log t that is added to the start, in units of sqrt(p/n)
+_LEAST_FULL_WEIGHT = 6  # spacings from 0; no eigenvalue nearer than this has the full weight
+_SOFTENING = 4  # the softening is the square of this times the noise
+# In place of the 1/24 of Taylor's theorem, whose parabola is too flat near an edge.
+_SINGLE_HALF_VARIANCE = 1 / 20
 
 
 class Fitted(NamedTuple):
@@ -51,201 +57,166 @@ class Fitted(NamedTuple):
     iterations: int
 
 
-def grouped(values: Floats, n: float, most: int) -> Atoms:
-    """Merge ascending values into runs of at most `most`, as far as n samples allow."""
-    sizes = np.empty(values.size, np.int64)
-    sizes = sizes[: group(np.log(values), _FINENESS / math.sqrt(n), _WIDEST, most, sizes)]
-    return Atoms(np.add.reduceat(values, sizes.cumsum() - sizes) / sizes, sizes)
+def _target(groups: Atoms, middles: Floats, p: int, n: float, rank: int) -> tuple[Floats, Floats]:
+    """Return `Descent.target` for the groups of sample eigenvalues, and their relative noise.
+
+    Near 0, white eigenvalues go as the squares of the zeros of the Bessel function of order
+    |n - p|, and the k-th zero lies about k + |n - p| / 2 spacings from 0. An eigenvalue moves by
+    about one spacing, so its relative noise is 2 over that number: of order 1 for the lowest few,
+    if p is near n. The weight is inverse to the variance, and level from half the rank on.
+    """
+    means, sizes = groups
+    spacings = middles + (0.5 + abs(n - p) / 2)
+    noise = 2 / spacings
+    weights = sizes * np.minimum(spacings / max(rank / 2, _LEAST_FULL_WEIGHT), 1.0) ** 2
+    softening = (_SOFTENING * noise) ** 2
+    half_variances = np.where(sizes > 1, sizes**2 / 24, _SINGLE_HALF_VARIANCE)
+    return np.array([means, weights, softening, half_variances]), noise
 
 
-def _padded(values: Floats | float, counts: NDArray[Any] | list[int]) -> Floats:
-    size = len(counts)
-    atoms = np.zeros((levels.ATOM_ROWS, -(-size // levels.LANES) * levels.LANES))
-    atoms[: levels.COUNT] = 1.0
-    atoms[: levels.COUNT, :size], atoms[levels.COUNT, :size] = values, counts
-    return atoms
+def _expected_means(nodes: Floats, target: Floats) -> Floats:
+    """Return the mean eigenvalue that each solved node predicts for its group."""
+    half_variances = target[descent.HALF_VARIANCE]
+    return descent.bin_mean(nodes[:, layout.X], nodes[:, layout.CURVATURE], half_variances)
 
 
-@functools.cache
-def _follow_address() -> int:
-    node = np.empty(0)
-    return levels.follow.address(Model(_NO_ROWS, _NO_ROWS, 1.0, 0), node, node, 0.0)
+def _with_extra_atoms(log_t: Floats, counts: Ints, p: int, rank: int) -> tuple[Floats, Ints]:
+    """Add atoms for the p - rank eigenvalues that the sample does not show, and sort them all.
+
+    They are put at evenly spaced quantiles of the bulk: a copy of a spike would be another spike.
+    """
+    # The harmonic mean of t, over the least t, is rank / sum(counts * least t / t).
+    bulk_end = log_t[0] + math.log(_BULK_WIDTH * rank / (counts @ np.exp(log_t[0] - log_t)))
+    in_bulk = log_t <= bulk_end
+    bulk_counts = counts[in_bulk]
+
+    n_unseen = p - rank
+    n_extra = min(n_unseen, max(log_t.size // 2, _LEAST_EXTRA_ATOMS))
+    ends = np.arange(n_extra + 1) * n_unseen // n_extra
+    places_in_bulk = (ends[1:] + ends[:-1]) * (bulk_counts.sum() / (2 * n_unseen))
+    extra_log_t = np.interp(places_in_bulk, group_middles(bulk_counts), log_t[in_bulk])
+
+    log_t = np.concatenate([log_t, extra_log_t])
+    counts = np.concatenate([counts, ends[1:] - ends[:-1]])
+    order = log_t.argsort(kind="stable")
+    return log_t[order], counts[order]
 
 
-def _new_nodes(level: Floats) -> Floats:
-    nodes = np.full((level.size, levels.NODE_COLUMNS), np.nan)
-    nodes[:, levels.LEVEL] = level
-    return nodes
+def _starting_atoms(
+    log_ratios: Floats, counts: Ints, noise: Floats, p: int, n: float
+) -> tuple[Floats, Ints]:
+    """Return a first log t, and its counts, from the logarithms of sample over white eigenvalues.
 
+    Those ratios would be right for a multiple of the identity. They are overwritten.
+    """
+    # The fit could not undo a start that followed the noise of the lowest few. So the rises between
+    # neighbours are damped unless they are clear, and then summed again from the top.
+    rises = log_ratios[1:] - log_ratios[:-1]
+    clear_rise = _CLEAR_RISE * noise[:-1]
+    rises /= np.where(rises < clear_rise, 1 + clear_rise**2, 1.0)
+    log_ratios[:-1] = log_ratios[-1] - rises[::-1].cumsum()[::-1]
 
-def _visits(model: Model) -> int:
-    return max(_SLICE // (model.columns.shape[1] + model.rows.shape[1] + 100), 1)
-
-
-def _locate(
-    model: Model, nodes: Floats, reach: float, values: Floats, report: Callable[[], object]
-) -> Floats:
-    means, step = np.empty((len(nodes), len(values))), max(_visits(model) // 4, 1)
-    for first in range(0, len(nodes), step):
-        part = slice(first, first + step)
-        levels.locate(model, nodes[part], reach, values, means[part])
-        report()
-    return means
-
-
-def _start(ratios: Floats, sizes: Ints, noise: Floats, p: int, n: float) -> tuple[Floats, Ints]:
-    """Return a first log tau, and its counts, from the logs of sample over white eigenvalues."""
-    # The fit could not undo a start that followed the noise of the lowest few.
-    rises, doubt = ratios[1:] - ratios[:-1], 10 * noise[:-1]
-    rises /= np.where(rises < doubt, 1 + doubt**2, 1.0)
-    ratios[:-1] = ratios[-1] - rises[::-1].cumsum()[::-1]
-    order = ratios.argsort(kind="stable")
-    ratios, sizes, rank = ratios[order], sizes[order], int(sizes.sum())
+    order = log_ratios.argsort(kind="stable")
+    log_t = log_ratios[order]
+    counts = counts[order]
+    rank = int(counts.sum())
     if p > rank:
-        # The values that the sample does not show are put among its bulk: a copy of a spike
-        # would be another spike.
-        bulk = ratios <= ratios[0] + math.log(3 * rank / (sizes @ np.exp(ratios[0] - ratios)))
-        parts = min(p - rank, max(ratios.size // 2, 8))
-        ends = np.arange(parts + 1) * (p - rank) // parts
-        middles = sizes[bulk].cumsum() - sizes[bulk] / 2
-        wanted = (ends[1:] + ends[:-1]) * (sizes[bulk].sum() / (2 * (p - rank)))
-        ratios = np.concatenate([ratios, np.interp(wanted, middles, ratios[bulk])])
-        order = ratios.argsort(kind="stable")
-        ratios, sizes = ratios[order], np.concatenate([sizes, ends[1:] - ends[:-1]])[order]
+        log_t, counts = _with_extra_atoms(log_t, counts, p, rank)
+
     # Tied values would never part, so a slight slope is added.
-    place = (sizes.cumsum() - sizes / 2) / p - 0.5
-    return ratios + 0.2 * min(math.sqrt(p / n), 1.0) * place, sizes
+    from_median = group_middles(counts) / p - 0.5
+    return log_t + _START_SLOPE * min(math.sqrt(p / n), 1.0) * from_median, counts
 
 
-def _ungrouped(values: Floats, counts: Ints) -> Floats:
-    """Spread each group evenly about its value, at the lesser of the slopes to its neighbours."""
-    order = values.argsort()
-    values, counts = values[order], counts[order]
-    if counts.max() == 1:
-        return values
-    middles = counts.cumsum() - counts / 2
-    rises = np.concatenate([[0.0], np.diff(values) / np.diff(middles), [0.0]])
-    slopes = np.minimum(np.minimum(rises[1:], rises[:-1]), 0.2 * values / counts)
-    places = np.arange(counts.sum()) + 0.5 - middles.repeat(counts)
-    return np.sort(values.repeat(counts) + slopes.repeat(counts) * places)
+def _descend(model: Model, progress: Descent, poll: Poll) -> None:
+    """Run the descent to its end, in slices."""
+    while progress.state[descent.STATUS] == descent.RUNNING:
+        out_of_turn(descent.descend, model, progress, visits_per_slice(model))
+        poll()
 
 
-def _bin_means(
-    model: Model, known: Floats, values: Floats, rank: int, report: Callable[[], object]
-) -> Floats:
-    """Return rows for the bins: the mean of each of `values` under its eigenvector, then of x."""
-    middles = np.arange(rank - 0.5, 0, -1)
-    # With few bins, their middles would cost 1% of the loss.
-    offsets, shares = _FINE if rank <= _TINY else _GAUSS_PAIR if rank <= _FEW else _MIDDLE
-    if len(known) == rank:
-        nodes = known.repeat(offsets.size, axis=0)
-        nodes[:, levels.LEVEL] = (middles[:, None] + offsets).ravel()
-    else:
-        wanted = middles
-        if rank > _SPREAD_OUT:  # a few bins to a group serve, since no group holds a gap
-            steps = np.arange(0, len(known), 0.25)
-            wanted = np.interp(steps, np.arange(len(known)), known[:, levels.LEVEL])
-            wanted = np.union1d(np.floor(wanted) + 0.5, middles[[0, -1]])[::-1]
-        nodes = _new_nodes(wanted)
-        for column in range(levels.U, levels.X):
-            nodes[:, column] = np.interp(
-                -nodes[:, levels.LEVEL], -known[:, levels.LEVEL], known[:, column]
-            )
-    means = np.column_stack([_locate(model, nodes, 1e-3, values, report), nodes[:, levels.X]])
-    if len(means) < rank:
-        means = np.column_stack([np.interp(-middles, -wanted, column) for column in means.T])
-    means = means.reshape(rank, shares.size, -1)
-    if (lost := np.isnan(means[:, :, -1:])).any():
-        # With weights, a node very near a gap can be lost. It has next to no share of its bin.
-        means = np.where(lost, means[:, [shares.size // 2]], means)
-    return shares @ means
+def _descend_with_exact_bins(model: Model, progress: Descent, poll: Poll) -> None:
+    """Descend again, with the sample corrected for the error of `descent.bin_mean` at the fit."""
+    nodes = progress.nodes
+    solve_nodes(model, nodes, NO_VALUES, poll, tol=FINAL_TOL)
+    approximate = _expected_means(nodes, progress.target)
+    exact = bin_means(model, nodes, NO_VALUES, len(nodes), poll)[:, 0]
+    progress.target[descent.SAMPLE] *= approximate / exact
+
+    progress.iterates[descent.CURRENT] = progress.iterates[descent.BEST]
+    progress.iterates[descent.PREVIOUS] = progress.iterates[descent.BEST]
+    progress.best_misfits[:] = np.inf
+    progress.state[descent.STATUS] = descent.RUNNING
+    _descend(model, progress, poll)
 
 
-def _shrunk(model: Model, known: Floats, p: int, loss: str, report: Callable[[], object]) -> Floats:
-    """Return, for each sample eigenvector, the means that Frobenius loss and `loss` need."""
-    t, counts = model.columns[levels.NOW], model.columns[levels.COUNT]
-    rank, spread, floor = int(min(p, model.n)), counts, 0.0
-    if p > rank:
-        spread = counts / (t + levels.null_root(model.columns, model.n))
-        # The sample cannot tell values far below the null space's mean from 0, and a few that
-        # were fitted there by chance would make up all of <1/t>.
-        share = _UNRESOLVED * min((3 - 3 * rank / p) ** 0.5, 1.0, (2 * rank / p) ** 0.25)
-        floor = share * (t @ spread) / spread.sum()
-    values = np.array([t, *(f(np.maximum(t, floor)) for f in LOSSES[loss].means)])
-    means = _bin_means(model, known, values, rank, report)
-    means = means[:, :-1] + 0 * means[:, -1:]  # NaN where a node was lost
-    return np.vstack([np.tile(values @ spread / spread.sum(), (p - rank, 1)), means])
-
-
-def _descend(model: Model, work: descent.Descent, report: Callable[[], object]) -> None:
-    while work.state[descent.STATUS] == descent.RUNNING:
-        out_of_turn(descent.descend, model, work, _visits(model))
-        report()
-
-
-def _correct_parabolas(model: Model, work: descent.Descent, report: Callable[[], object]) -> None:
-    """Descend again, with the sample moved by the error of the parabolas at the first fit."""
-    nodes, target = work.nodes, work.target
-    _locate(model, nodes, 1e-3, _NO_VALUES, report)
-    rough = descent.expected(nodes[:, levels.X], nodes[:, levels.BEND], target[descent.SPAN])
-    target[descent.SAMPLE] *= rough / _bin_means(model, nodes, _NO_VALUES, len(nodes), report)[:, 0]
-    work.track[: descent.BEST] = work.track[descent.BEST]
-    work.records[:], work.state[descent.STATUS] = np.inf, descent.RUNNING
-    _descend(model, work, report)
-
-
-def fit(
-    sample: Floats, p: int, n: float, rows: Atoms | None, loss: str, max_iter: int, report: Report
+def invert_quest(
+    sample: Floats,
+    p: int,
+    n: float,
+    rows: Atoms | None,
+    *,
+    loss: str,
+    max_iter: int,
+    report: Report,
 ) -> Fitted:
     """Fit the min(p, n) positive sample eigenvalues, which ascend to 1.
 
-    `rows` holds the n positive eigenvalues of the rows, with mean 1.
+    `rows` holds the n positive eigenvalues of the rows, with mean 1. The population is scaled to
+    the sample's trace, and the shrunk values by the factor that does so for Frobenius loss.
     """
     rank = sample.size
     n = float(rank if n < p else min(n, _LARGEST_N))
-    means, sizes = grouped(sample, n, rank // _LEAST_GROUPS if rank > _UNGROUPED else 1)
-    middles = sizes.cumsum() - sizes / 2
-    nodes, state = _new_nodes(rank - middles), np.zeros(descent.STATE_SIZE)
+    state = np.zeros(descent.STATE_SIZE)
 
-    def tell() -> None:
+    def poll() -> None:
         if report:
             report(int(state[descent.STEPS]))
 
-    model = Model(_padded(1.0, [p]), _padded(*rows) if rows else _NO_ROWS, n, _follow_address())
-    _locate(model, nodes, 1e-2, _NO_VALUES, tell)
-    # By the zeros of Bessel's functions, this many spacings lie between 0 and each eigenvalue.
-    ranks = middles + (0.5 + abs(n - p) / 2)
-    weights = sizes * np.minimum(ranks / max(rank / 2, 6), 1.0) ** 2
-    noise = 2 / ranks  # relative; near p = n it is of order 1 for the lowest few
-    # The parabola that turns a middle value into a mean is too flat near an edge.
-    spans = np.where(sizes > 1, sizes**2 / 24, 1 / 20)
-    white = descent.expected(nodes[:, levels.X], nodes[:, levels.BEND], spans)
-    start, counts = _start(np.log(means / white), sizes, noise, p, n)
+    # One node in the middle of each group of sample eigenvalues.
+    max_group_size = rank // _LEAST_GROUPS if rank > _LARGEST_UNGROUPED else 1
+    groups = grouped(sample, n, max_group_size)
+    middles = group_middles(groups.counts)
+    nodes = new_nodes(rank - middles)
+    target, noise = _target(groups, middles, p, n, rank)
 
-    model = model._replace(columns=_padded(np.exp(start), counts))
-    nodes[:, levels.U :] = np.nan
-    track = np.zeros((descent.TRACK_ROWS, model.columns.shape[1]))
-    track[: descent.BEST + 1, : start.size] = start
-    work = descent.Descent(
-        nodes,
-        np.array([means, weights, (4 * noise) ** 2, spans]),
-        track,
-        np.full(descent.WINDOW, np.inf),
-        state,
-        max(1e-4 / n, 1e-10 * rank * min(p / n, 1.0)),
-        min(0.3 / math.sqrt(rank), 0.05),
-        float(max_iter),
+    # The start: the sample eigenvalues over those of white noise.
+    model = white_model(p, n, rows)
+    solve_nodes(model, nodes, NO_VALUES, poll, tol=_START_TOL)
+    log_ratios = np.log(groups.values / _expected_means(nodes, target))
+    log_t, counts = _starting_atoms(log_ratios, groups.counts, noise, p, n)
+    n_atoms = log_t.size
+    model = model._replace(population=atom_array(np.exp(log_t), counts))
+    nodes[:, layout.U_REAL :] = np.nan  # the roots for white noise are no guess for this model
+
+    # The descent. Its two tolerances are empirical.
+    iterates = np.zeros((descent.ITERATE_ROWS, model.population.shape[1]))
+    iterates[descent.CURRENT : descent.BEST + 1, :n_atoms] = log_t
+    progress = Descent(
+        nodes=nodes,
+        target=target,
+        iterates=iterates,
+        best_misfits=np.full(descent.WINDOW, np.inf),
+        state=state,
+        negligible_gain=max(1e-4 / n, 1e-10 * rank * min(p / n, 1.0)),
+        newton_tol=min(0.3 / math.sqrt(rank), 0.05),
+        max_iter=float(max_iter),
     )
-    _descend(model, work, tell)
-    if 1 < rank <= _TINY and state[descent.STATUS] == descent.CONVERGED:
-        _correct_parabolas(model, work, tell)
+    _descend(model, progress, poll)
+    if 1 < rank <= TINY_RANK and state[descent.STATUS] == descent.CONVERGED:
+        _descend_with_exact_bins(model, progress, poll)
 
-    tau, trace = _ungrouped(model.columns[levels.NOW, : start.size], counts), sample.sum()
-    if start.size < p <= _SPREAD_OUT:
-        model = model._replace(columns=_padded(tau, np.ones(p)))
-    found = _shrunk(model, nodes, p, loss, tell)
-    if state[descent.STATUS] == descent.FAILED or np.isnan(found).any():
+    # The shrinkage.
+    population = ungrouped(model.population[layout.NOW, :n_atoms], counts)
+    if n_atoms < p <= LARGE_RANK:
+        model = model._replace(population=atom_array(population, np.ones(p)))
+    means = eigenvector_means(model, nodes, p, loss, poll)
+    if state[descent.STATUS] == descent.FAILED or np.isnan(means).any():
         raise ValueError("the spectrum of these eigenvalues is beyond double precision")
-    shrunk = LOSSES[loss].value(*found.T) * (trace / found[:, 0].sum())
-    converged = bool(state[descent.STATUS] == descent.CONVERGED)
-    return Fitted(tau * (trace / tau.sum()), shrunk, converged, int(state[descent.STEPS]))
+    trace = sample.sum()
+    return Fitted(
+        population=population * (trace / population.sum()),
+        shrunk=LOSSES[loss].best_value(*means.T) * (trace / means[:, 0].sum()),
+        converged=bool(state[descent.STATUS] == descent.CONVERGED),
+        iterations=int(state[descent.STEPS]),
+    )

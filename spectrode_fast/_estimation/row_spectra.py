@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .._kernels.basics import Floats
 from .._kernels.quest.groups import centre_weights
 from .._limit.psd import PSD, mixture
-from .quest_inversion import Atoms, grouped
+from .atoms import Atoms, grouped
 
 _EXACT_WEIGHTS = 600  # rows; past this, weights within 2% of each other are centred roughly
 _DENSE = 400  # rows; past this, a short autocorrelation is read from its spectral density

@@ -1,60 +1,53 @@
 """Find where the k-th sample eigenvalue is expected, without solving for the whole ESD.
 
-With counts in the place of weights, the sums run over the population's t and the rows' w:
+The sums below run over the p population eigenvalues t, and the n eigenvalues w of the rows. A point
+z and the two unknowns u and y are tied by
 
-    G = sum t / (t - u) = sum w / (w - y),        z = -u y G / n
-    pi N = Im(sum log(1 - t/u) + sum log(1 - w/y) - G),        d(pi N) = -Im(G d log z)
+    G = sum t / (t - u) = sum w / (w - y),        z = -u y G / n.                     (1)
 
-For real z, N is the number of eigenvalues above z. Newton's method solves for u and y at a given
-N, the *level*. Gaps lie at whole levels, so a root at any other moves smoothly with the atoms, and
-can be followed from one spectrum to the next, or from white noise. Only one root has Im u > 0
-and Im y > 0.
+If every w is 1, then y = 1 - n/G, and (1) is Silverstein's equation in u = -1/v. For real z, the
+number N of sample eigenvalues above z, which is called the *level*, has a closed form:
+
+    pi N = Im(sum log(1 - t/u) + sum log(1 - w/y) - G).                               (2)
+
+The sums of logarithms have the differentials -G d log u and -G d log y, so by (1)
+
+    d(pi N) = -Im(G d log z).                                                         (3)
+
+Newton's method solves (1) and (2) for u and y at a given level. Only one root has Im u > 0 and
+Im y > 0.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from ..basics import Floats, Pair, magnitude, quotient, times
-from ..jit import inlined, inner, kernel, reduction, separate
+from ..jit import inlined, inner, kernel, reduction
+from .layout import (
+    COUNT,
+    CURVATURE,
+    LEVEL,
+    NOW,
+    OVERLAP_SCALE,
+    U_IMAG,
+    U_REAL,
+    Y_IMAG,
+    Y_REAL,
+    Model,
+    X,
+)
 
-# Rows of an array of atoms, which is padded to a multiple of LANES with counts of 0.
-NOW = 0
-BEFORE = 1  # where the nodes were last solved
-COUNT = 2
-_ORIGIN = 3  # of the path that is being followed
-_TRIAL = 4  # a point on it
-_REACHED = 5  # the last point on it that was solved
-ATOM_ROWS = 6
-LANES = 4
-
-# Columns of the table of nodes.
-LEVEL = 0
-U, Y = 1, 3  # each with its imaginary part in the next column; NaN if there is no guess
-X = 5
-BEND = 6  # x''/x, as a function of the level
-SHARE = 7  # 1 / sum(t / |t - u|^2)
-NODE_COLUMNS = 8
-
-_NEWTON_STEPS = 12
-_PATH_STEPS = 20_000  # a path takes about three for each decade that the atoms span
-_DAMPING = 0.7  # of the distance to the real axis
-
-
-class Model(NamedTuple):
-    """The two spectra. Without atoms for the rows, they all have the weight 1."""
-
-    columns: Floats
-    rows: Floats
-    n: float
-    follow_address: int
+_NEWTON_STEPS = 12  # empirical; after a failure, the caller tries a nearer problem
+_DAMPING = 0.7  # the longest step, over the distance to the real axis; under 1, so it never crosses
+_NULL_ROOT_STEPS = 20_000  # only a guard against an endless loop
+_NULL_ROOT_TOL = 1e-9  # convergence is quadratic, so a step this small leaves only rounding
 
 
 def _arctangent_series() -> tuple[float, ...]:
     """Return P, highest power first, with ``atan(s) = s + s^3 P(s^2)`` to 2e-9 on [0, 1]."""
     series = np.polynomial.Chebyshev.interpolate(
-        lambda q: (np.arctan(np.sqrt(q)) / np.sqrt(q) - 1) / q, 9, (0, 1)
+        lambda q: (np.arctan(np.sqrt(q)) / np.sqrt(q) - 1) / q, deg=9, domain=(0, 1)
     )
     return tuple(series.convert(kind=np.polynomial.Polynomial).coef[::-1].tolist())
 
@@ -63,11 +56,12 @@ _P = _arctangent_series()
 
 
 @inlined
-def _angle(y: float, x: float) -> float:
+def upper_atan2(y: float, x: float) -> float:
     """Return atan2(y, x) for y >= 0. The library's would stop a loop from vectorising."""
-    across = abs(x)
-    steep = y > across
-    s = (across if steep else y) / (y if steep else across)
+    abs_x = abs(x)
+    steep = y > abs_x
+    s = (abs_x if steep else y) / (y if steep else abs_x)  # in [0, 1]
+    # P(q), by Horner's rule on its odd and even powers, which the processor can overlap.
     q = s * s
     q2 = q * q
     odd = (((_P[0] * q2 + _P[2]) * q2 + _P[4]) * q2 + _P[6]) * q2 + _P[8]
@@ -78,183 +72,126 @@ def _angle(y: float, x: float) -> float:
 
 
 @inner
-def _terms(t: float, count: float, x: float, y: float) -> tuple[float, ...]:
-    dx = t - x
-    r = 1.0 / (dx * dx + y * y)
-    re, im, mass = dx * r, y * r, count * t
-    turn = count * _angle(t * y, y * y - x * dx)
-    return mass * re, mass * im, mass * (re * re - im * im), (mass * re) * im, turn
+def _atom_terms(t: float, count: float, u_real: float, u_imag: float) -> tuple[float, ...]:
+    """Return one atom's five terms of `_atom_sums`, in the order in which that adds them."""
+    gap = t - u_real
+    inverse_square = 1.0 / (gap * gap + u_imag * u_imag)
+    re = gap * inverse_square  # re + i im = 1 / (t - u)
+    im = u_imag * inverse_square
+    mass = count * t
+    # 1 - t/u has the argument of (u - t) conj(u).
+    phase = count * upper_atan2(t * u_imag, u_imag * u_imag - u_real * gap)
+    return mass * re, mass * im, mass * (re * re - im * im), (mass * re) * im, phase
 
 
 @reduction
-def _sums(atoms: Floats, row: int, u: complex) -> tuple[complex, complex, float]:
-    """Return one side's G, ``u dG/du`` and ``Im sum log(1 - t/u)``."""
-    s0 = s1 = s2 = s3 = s4 = 0.0
+def _atom_sums(atoms: Floats, version: int, u: complex) -> tuple[complex, complex, float]:
+    """Return G, its slope ``dG / d log u``, and the phase ``Im sum log(1 - t/u)``.
+
+    The t are row `version` of the atoms. For the rows' spectrum, read w and y for t and u.
+    """
+    g_real = g_imag = derivative_real = half_derivative_imag = phase = 0.0
     for j in range(atoms.shape[1]):
-        terms = _terms(atoms[row, j], atoms[COUNT, j], u.real, u.imag)
-        s0, s1, s2 = s0 + terms[0], s1 + terms[1], s2 + terms[2]
-        s3, s4 = s3 + terms[3], s4 + terms[4]
-    return complex(s0, s1), u * complex(s2, 2.0 * s3), s4
+        terms = _atom_terms(atoms[version, j], atoms[COUNT, j], u.real, u.imag)
+        g_real = g_real + terms[0]
+        g_imag = g_imag + terms[1]
+        derivative_real = derivative_real + terms[2]
+        half_derivative_imag = half_derivative_imag + terms[3]
+        phase = phase + terms[4]
+    return complex(g_real, g_imag), u * complex(derivative_real, 2.0 * half_derivative_imag), phase
 
 
 @inner
-def nearness(t: float, u: complex) -> float:
-    """Return ``t / |t - u|^2``: how much of a sample eigenvector lies along an atom's."""
-    return t / ((t - u.real) * (t - u.real) + u.imag * u.imag)
+def solve_level(model: Model, version: int, guess: Pair, tol: float, node: Floats) -> bool:
+    """Run Newton's method from the `guess` of (u, y). On success, fill in the node and return True.
 
+    It ends after a step below `tol` times the distance to the real axis. Each step first finds
+    the change of log z that makes z real and, by (3), the level right:
 
-@reduction
-def _carried(atoms: Floats, old: int, new: int, u: complex) -> complex:
-    """Scale u as the atoms near it are scaled: for a large n it lies very close to one."""
-    before = after = 0.0
-    for j in range(atoms.shape[1]):
-        weight = atoms[COUNT, j] * nearness(atoms[old, j], u)
-        before, after = before + weight * atoms[old, j], after + weight * atoms[new, j]
-    return times(u, after / before)
+        Im d_log_z = -arg z,        Re d_log_z = (phase_error - Re G Im d_log_z) / Im G.
 
+    Then (1) is linearised. The two sums must come to agree, and z must change by that much:
 
-@inner
-def _settle(model: Model, row: int, point: Pair, reach: float, node: Floats) -> bool:
-    """Iterate from `point`. After a step below `reach`, fill in the node and return True."""
-    (u, y), n, white = point, model.n, model.rows.shape[1] == 0
+        G + slope d_log_u = row_G + row_slope d_log_y,
+        d_log_z = d_log_u + d_log_y + slope d_log_u / G.
+    """
+    u, y = guess
+    n = model.n
+    equal_rows = model.rows.shape[1] == 0
     for _ in range(_NEWTON_STEPS):
-        g, rise, turn = _sums(model.columns, row, u)
-        per_g = quotient(1 + 0j, g)
-        if white:
-            y, other = (g - n) * per_g, g
-            other_rise, other_turn = times(g * (g - n), 1.0 / n), n * _angle(g.imag, n - g.real)
+        g, slope, phase = _atom_sums(model.population, version, u)
+        inverse_g = quotient(1 + 0j, g)
+        if equal_rows:  # G = n / (1 - y) gives y, and the rows' sums in closed form
+            y = (g - n) * inverse_g
+            row_g = g
+            row_slope = times(g * (g - n), 1.0 / n)
+            row_phase = n * upper_atan2(g.imag, n - g.real)
         else:
-            other, other_rise, other_turn = _sums(model.rows, row, y)
-        z, per_rise = -(u * g) * y, quotient(1 + 0j, other_rise)
-        # The change in log z that makes z real and the level right.
-        lean, spacing = -math.copysign(_angle(abs(z.imag), z.real), z.imag), 1.0 / g.imag
-        miss = (turn + (other_turn - g.imag)) - math.pi * node[LEVEL]
-        change = complex((miss - g.real * lean) * spacing, lean)
-        per, apart = quotient(1 + 0j, 1.0 + rise * (per_rise + per_g)), (g - other) * per_rise
-        factor = (change - apart) * per
-        du, dy = u * factor, y * (rise * per_rise * factor + apart)
-        size = magnitude(du) / u.imag
-        if not white:
-            size = max(size, magnitude(dy) / y.imag)
-        if not size < math.inf:
+            row_g, row_slope, row_phase = _atom_sums(model.rows, version, y)
+        n_z = -(u * g) * y  # n times z
+        inverse_row_slope = quotient(1 + 0j, row_slope)
+
+        rotation = -math.copysign(upper_atan2(abs(n_z.imag), n_z.real), n_z.imag)  # -arg z
+        spacing = 1.0 / g.imag  # by (3), log z falls by pi times this from one level to the next
+        phase_error = (phase + (row_phase - g.imag)) - math.pi * node[LEVEL]  # in (2)
+        d_log_z = complex((phase_error - g.real * rotation) * spacing, rotation)
+
+        # d log u / d log z, where the two sums agree.
+        u_per_z = quotient(1 + 0j, 1.0 + slope * (inverse_row_slope + inverse_g))
+        mismatch = (g - row_g) * inverse_row_slope
+        d_log_u = (d_log_z - mismatch) * u_per_z
+        du = u * d_log_u
+        dy = y * (slope * inverse_row_slope * d_log_u + mismatch)
+
+        step_size = magnitude(du) / u.imag
+        if not equal_rows:
+            step_size = max(step_size, magnitude(dy) / y.imag)
+        if not step_size < math.inf:
             return False
-        damping = min(1.0, _DAMPING / size)
-        u, y = u + times(du, damping), y + times(dy, damping)
-        if size <= reach:
-            node[U], node[U + 1], node[Y], node[Y + 1] = u.real, u.imag, y.real, y.imag
-            second = 0.5 * (change.real * change.real + lean * lean)
-            node[X] = z.real * (1.0 + change.real + second) / n
-            node[BEND] = (math.pi * spacing) ** 2 * (1.0 - (rise * per).imag * spacing)
-            node[SHARE] = u.imag / (g + rise * factor).imag
+        damping = min(1.0, _DAMPING / step_size)
+        u = u + times(du, damping)
+        y = y + times(dy, damping)
+
+        if step_size <= tol:
+            node[U_REAL], node[U_IMAG] = u.real, u.imag
+            node[Y_REAL], node[Y_IMAG] = y.real, y.imag
+            # x = |z| exp(Re d_log_z), to second order in the last step.
+            second_order = 0.5 * (d_log_z.real * d_log_z.real + rotation * rotation)
+            node[X] = n_z.real * (1.0 + d_log_z.real + second_order) / n
+            # x''/x = ((log x)')^2 + (log x)'', where (log x)' = -pi / Im G.
+            node[CURVATURE] = (math.pi * spacing) ** 2 * (1.0 - (slope * u_per_z).imag * spacing)
+            # Im G = Im u * sum(t / |t - u|^2), with G taken after the last step.
+            node[OVERLAP_SCALE] = u.imag / (g + slope * d_log_u).imag
             return True
     return False
 
 
 @inner
-def _white_root(p: float, n: float, level: float) -> Pair:
-    """Return the root for unit atoms, where u runs round a circle and y round another."""
-    root, low, high = math.sqrt(p / n), 0.0, math.pi
-    u = y = 0j
-    for _ in range(40):
-        angle = 0.5 * (low + high)
-        cosine, sine = math.cos(angle), math.sin(angle)
-        u, y = complex(1 + root * cosine, root * sine), complex(1 + cosine / root, sine / root)
-        found = p * _angle(sine, root + cosine) + n * _angle(root * sine, 1 + root * cosine)
-        found -= n * root * sine
-        low, high = (angle, high) if found < math.pi * level else (low, angle)
-        if high - low < 0.02 * min(angle, math.pi - angle):
-            break
-    return u, y
+def overlap(t: float, u: complex) -> float:
+    """Return ``t / |t - u|^2``.
 
-
-@inner
-def _begin(atoms: Floats, cold: bool) -> tuple[float, float, float]:
-    """Start a path. Return the least atom, the longest safe step, and the count of the atoms."""
-    least, longest, total = math.inf, 1.0, 0.0
-    for j in range(atoms.shape[1]):
-        least, total = min(least, atoms[NOW, j]), total + atoms[COUNT, j]
-    for j in range(atoms.shape[1]):
-        atoms[_ORIGIN, j] = atoms[_REACHED, j] = origin = least if cold else atoms[BEFORE, j]
-        longest = min(longest, origin / abs(atoms[NOW, j] - origin))
-    return least, longest, total
-
-
-@inner
-def _move(atoms: Floats, share: float, keep: bool, u: complex) -> complex:
-    """Put the trial atoms this `share` of the way, and carry u there. First `keep` the last."""
-    for j in range(atoms.shape[1]):
-        if keep:
-            atoms[_REACHED, j] = atoms[_TRIAL, j]
-        atoms[_TRIAL, j] = (1.0 - share) * atoms[_ORIGIN, j] + share * atoms[NOW, j]
-    return _carried(atoms, _REACHED, _TRIAL, u)
-
-
-@separate
-def follow(model: Model, node: Floats, neighbour: Floats, reach: float) -> None:
-    """Solve a node for the atoms NOW: in one step, by a path from BEFORE, or from white noise.
-
-    A node with no guess first tries its neighbour's root, since the path from white noise is long
-    where the atoms span many decades. On failure its X is NaN.
+    Up to a factor that does not depend on t, this is the mean squared cosine between the sample
+    eigenvector at u and a population eigenvector of eigenvalue t (Ledoit and Peche, 2011). With the
+    same factor it is also ``d log x / d log t``.
     """
-    columns, rows = model.columns, model.rows
-    has_guess = node[U + 1] > 0
-    start = node if has_guess else neighbour
-    point = complex(start[U], start[U + 1]), complex(start[Y], start[Y + 1])
-    guess, row = (_carried(columns, BEFORE, NOW, point[0]), point[1]), NOW
-    done, step, share, paths = 0.0, 0.0, 1.0, 0
-    for _ in range(_PATH_STEPS):
-        solved = _settle(model, row, guess, reach if share == 1 else 0.1, node)
-        if solved and share == 1:
-            return
-        if solved:
-            done, step = share, 2.0 * step
-            point = complex(node[U], node[U + 1]), complex(node[Y], node[Y + 1])
-        elif paths and step > 1e-13 * done and step > 1e-200 and (done or paths > 1 or step > 1e-4):
-            step = 0.25 * (share - done)
-        elif paths == 2:
-            break
-        else:
-            paths, row, done = 1 if paths == 0 and has_guess else 2, _TRIAL, 0.0
-            scale, step, p = _begin(columns, paths == 2)
-            row_scale, row_step, _ = _begin(rows, paths == 2)
-            step = min(step, row_step, 1.0 if paths == 2 else 0.5)
-            if paths == 2:
-                point = _white_root(p, model.n, node[LEVEL])
-                point = times(point[0], scale), times(point[1], min(row_scale, 1e300))
-        share = min(done + step, 1.0)
-        guess = _move(columns, share, solved, point[0]), _move(rows, share, solved, point[1])
-    node[X] = math.nan
-
-
-@reduction
-def _mean(atoms: Floats, values: Floats, u: complex) -> float:
-    total = weights = 0.0
-    for j in range(atoms.shape[1]):
-        weight = atoms[COUNT, j] * nearness(atoms[NOW, j], u)
-        total, weights = total + weight * values[j], weights + weight
-    return total / weights
-
-
-@kernel
-def locate(model: Model, nodes: Floats, reach: float, values: Floats, means: Floats) -> None:
-    """Solve the nodes. Give each the mean, over its eigenvector, of each row of `values`."""
-    for i in range(nodes.shape[0]):
-        follow(model.follow_address, (model, nodes[i], nodes[max(i - 1, 0)], reach))
-        for k in range(values.shape[0]):
-            means[i, k] = _mean(model.columns, values[k], complex(nodes[i, U], nodes[i, U + 1]))
+    return t / ((t - u.real) * (t - u.real) + u.imag * u.imag)
 
 
 @kernel
 def null_root(atoms: Floats, n: float) -> float:
-    """Return -u at z = 0, for more than n atoms. G is convex there, so Newton's method climbs."""
+    """Return s = -u at z = 0, for more than n atoms: the root of ``G(s) = sum t / (t + s) = n``.
+
+    Newton's method is applied to 1/G, which is concave and rising, so from 0 it never overshoots.
+    """
     s = 0.0
-    for _ in range(_PATH_STEPS):
-        g = slope = 0.0
+    for _ in range(_NULL_ROOT_STEPS):
+        g = minus_slope = 0.0
         for j in range(atoms.shape[1]):
             term = atoms[COUNT, j] * atoms[NOW, j] / (atoms[NOW, j] + s)
-            g, slope = g + term, slope + term / (atoms[NOW, j] + s)
-        step = (g - n) / slope * (g / n)
+            g = g + term
+            minus_slope = minus_slope + term / (atoms[NOW, j] + s)
+        step = (g - n) / minus_slope * (g / n)
         s += step
-        if not step > 1e-9 * s:
+        if not step > _NULL_ROOT_TOL * s:
             break
     return s
