@@ -176,7 +176,7 @@ def test_false_alarms(benchmark, require):
 def test_cost_of_the_checks(call, module, name, p, best, report, monkeypatch):
     X, check, seen = np.random.default_rng(0).standard_normal((2 * p, p)), getattr(module, name), []
     whole = best(lambda: call(X))
-    monkeypatch.setattr(module, name, lambda *arguments: seen.append(arguments) or [])
+    monkeypatch.setattr(module, name, lambda *args, **kwargs: seen.append((args, kwargs)) or [])
     call(X)
-    share = 100 * seconds(lambda: check(*seen[0]), 0.2) / whole
+    share = 100 * seconds(lambda: check(*seen[0][0], **seen[0][1]), 0.2) / whole
     report(f"{call.__name__}, p = {p}: % spent on checks", share, most=10, note=duration(whole))

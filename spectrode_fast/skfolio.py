@@ -1,4 +1,7 @@
-"""`robust_covariance` for skfolio's portfolio models."""
+"""`robust_covariance` for skfolio's portfolio models.
+
+This module is public, so every import is bound to a private name.
+"""
 
 from typing import Any as _Any
 from typing import ClassVar as _ClassVar
@@ -7,10 +10,11 @@ import numpy as _np
 
 from ._base.optional import import_optional as _import_optional
 from ._base.pickling import check_stored_version as _check_stored_version
+from ._base.types import Mask as _Mask
 from ._base.warnings import issue_warnings as _issue_warnings
 from ._estimation.robust.covariance import robust_fit as _robust_fit
-from ._estimation.sklearn_classes import check_labels as _check_labels
-from ._estimation.sklearn_classes import checked_rows as _checked_rows
+from ._estimation.sklearn_base import check_labels as _check_labels
+from ._estimation.sklearn_base import checked_rows as _checked_rows
 from ._estimation.stacks import require_room as _require_room
 from ._input import checks as _checks
 from ._input import data as _data
@@ -25,6 +29,7 @@ from skfolio.moments import BaseCovariance as _BaseCovariance  # noqa: E402
 __all__ = ["RobustCovariance"]
 
 _STATE_VERSION = 2
+_FEWEST_RETURNS = 2  # one shows no variance
 
 
 class RobustCovariance(_BaseCovariance):
@@ -41,6 +46,10 @@ class RobustCovariance(_BaseCovariance):
     ----------
     covariance_, location_, row_weights_, converged_, n_iter_, n_features_in_, feature_names_in_
         As in `RobustShrinkage`, with NaN for an asset that has no estimate.
+
+    Notes
+    -----
+    `robust_covariance` describes the method.
 
     Examples
     --------
@@ -87,39 +96,41 @@ class RobustCovariance(_BaseCovariance):
         values = _data.matrix_with_gaps(_checked_rows(self, X, reset=True, allow_missing=True))
         n_samples, n_assets = values.shape
         _require_room(n_assets)
-        _data.degrees_of_freedom(n_samples, self.assume_centered, None)
+        _data.degrees_of_freedom(n_samples, self.assume_centered, None)  # refuses too few rows
         order, weights = _timeline(X, n_samples, sample_weight, self.halflife)
         order = _np.arange(n_samples) if order is None else order
         values = values[order]
         if active_mask is not None:
             active = _checked_mask(active_mask, X, values.shape)[order]
-            values[~_np.logical_and.accumulate(active[::-1])[::-1]] = _np.nan
+            active_ever_since = _np.logical_and.accumulate(active[::-1])[::-1]
+            values[~active_ever_since] = _np.nan
         counted = values if weights is None else values[weights > 0]
-        known = (~_np.isnan(counted)).sum(axis=0) >= 2
+        n_returns = (~_np.isnan(counted)).sum(axis=0)
+        estimable = n_returns >= _FEWEST_RETURNS
 
         covariance = _np.full((n_assets, n_assets), _np.nan)
         self.location_ = _np.full(n_assets, 0.0 if self.assume_centered else _np.nan)
         self.row_weights_ = _np.zeros(n_samples)
         self.converged_ = True
         self.n_iter_ = 0
-        if known.any():
-            labels = _np.flatnonzero(known).tolist()
+        if estimable.any():
+            labels = _np.flatnonzero(estimable).tolist()
             if self._column_labels is not None:
-                labels = [self._column_labels[place] for place in labels]
-            found = _robust_fit(
-                _pandas.DataFrame(values[:, known], columns=labels),  # for the warnings' sake
+                labels = [self._column_labels[column] for column in labels]
+            result = _robust_fit(
+                _pandas.DataFrame(values[:, estimable], columns=labels),  # warnings name these
                 weights,
                 centred=not self.assume_centered,
-                halflife=None,
+                halflife=None,  # it is in the weights already
                 loss=self.loss,
                 size=self.size,
             )
-            _issue_warnings(found.notes)
-            covariance[_np.ix_(known, known)] = found.covariance
-            self.location_[known] = found.location
-            self.row_weights_[order] = found.row_weights
-            self.converged_ = found.converged
-            self.n_iter_ = found.iterations
+            _issue_warnings(result.notes)
+            covariance[_np.ix_(estimable, estimable)] = result.covariance
+            self.location_[estimable] = result.location
+            self.row_weights_[order] = result.row_weights
+            self.converged_ = result.converged
+            self.n_iter_ = result.iterations
         self._set_covariance(covariance)
         return self
 
@@ -132,18 +143,18 @@ class RobustCovariance(_BaseCovariance):
     def mahalanobis(self, X: _Any = None, **deprecated: _Any) -> _Any:
         """Return each row's squared Mahalanobis distance, over the same assets."""
         _check_labels(self, _data.column_names(X), reset=False)
-        given = () if X is None else (_frames.features(X),)
-        return super().mahalanobis(*given, **deprecated)
+        arguments = () if X is None else (_frames.features(X),)
+        return super().mahalanobis(*arguments, **deprecated)
 
     def __getstate__(self) -> dict[str, _Any]:
         return {"version": _STATE_VERSION, "attributes": dict(vars(self))}
 
     def __setstate__(self, state: dict[str, _Any]) -> None:
         _check_stored_version(state, "RobustCovariance", _STATE_VERSION)
-        self.__dict__.update({"size": "sample"} | state["attributes"])
+        self.__dict__.update({"size": "sample"} | state["attributes"])  # version 1 had no size
 
 
-def _checked_mask(mask: _Any, X: _Any, shape: tuple[int, ...]) -> _Any:
+def _checked_mask(mask: _Any, X: _Any, shape: tuple[int, ...]) -> _Mask:
     """Return a boolean array for the cells of X. Two frames are matched by their labels."""
     if _data.is_frame(mask) and _data.is_frame(X):
         if not (X.index.isin(mask.index).all() and X.columns.isin(mask.columns).all()):

@@ -54,7 +54,7 @@ class SpectrumFit(NamedTuple):
 def fit_spectrum(
     sample: Floats,
     n: float,
-    row_eigenvalues: Floats | None,
+    rows: Floats | None,
     loss: str,
     notes: list[Warning],
     report: Report = None,
@@ -63,7 +63,7 @@ def fit_spectrum(
 ) -> Fitted:
     """Fit ascending eigenvalues, of which at most n are positive. Warnings go to `notes`.
 
-    `row_eigenvalues` holds quantiles of the n positive eigenvalues of the rows, if they differ.
+    `rows` holds quantiles of the n positive eigenvalues of the rows, if they differ.
     """
     p = sample.size
     scale = sample[-1] or 1.0
@@ -79,16 +79,16 @@ def fit_spectrum(
         n = rank
     else:  # any zeros are the population's own
         population_rank = rank
-        if row_eigenvalues is not None:
+        if rows is not None:
             n = round(n)
     if population_rank > rank:
-        lifted = twins.lift_stragglers(positive, p, row_eigenvalues)
+        lifted = twins.lift_stragglers(positive, p, rows)
         scale *= positive.sum() / lifted.sum()  # which keeps the trace
         positive = lifted
 
-    rows = row_atoms(row_eigenvalues, n, population_rank)
+    atoms = row_atoms(rows, n, population_rank)
     fit = invert_quest(
-        positive, population_rank, n, rows, loss=loss, max_iter=max_iter, report=report
+        positive, population_rank, n, atoms, loss=loss, max_iter=max_iter, report=report
     )
     population[-population_rank:] = fit.population * scale
     shrunk[-population_rank:] = fit.shrunk * scale

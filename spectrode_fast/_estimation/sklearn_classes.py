@@ -7,91 +7,30 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.optional import import_optional
-from .._base.pickling import check_stored_version, pickled_by_name
+from .._base.pickling import pickled_by_name
 from .._base.types import Floats, Real, Whole
 from .._base.warnings import ModelWarning, issue_warnings
-from .._input import checks, data, frames
+from .._input import data
 from .robust.covariance import negligible_variance, robust_fit
 from .robust.gaps import batches
 from .shrinkage import Options, shrink
-from .stacks import require_room
+from .sklearn_base import VersionedCovariance, checked_rows, rows_to_fit
 
 import_optional("sklearn", "scikit-learn", "sklearn", "an estimator class")
 
 from sklearn.covariance import EmpiricalCovariance  # noqa: E402
-from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
+from sklearn.utils.validation import check_is_fitted  # noqa: E402
 
-_ADDED_IN_2 = {"halflife": None, "autocorrelation": None, "loss": "frobenius"}
 # scikit-learn's scalers give a constant feature the scale 1, and so does `shrinkage="auto"`.
 _UNIT_VARIANCE = 1.0
-
-
-def checked_rows(estimator: Any, X: Any, *, reset: bool, allow_missing: bool = False) -> Any:
-    """Record or check the features of X, refuse it in scikit-learn's words, and return its values.
-
-    scikit-learn keeps only labels that are strings, so the others are kept and compared here.
-    """
-    checks.refuse_sparse("X", X)
-    X = frames.features(X)
-    labels = data.column_names(X)
-    if np.ma.isMaskedArray(X) or (allow_missing and data.is_frame(X)):
-        values = checks.numeric("X", X, allow_complex=True, allow_missing=allow_missing)
-        X = data.labelled(values, X, square=False)
-    rows = validate_data(
-        estimator,
-        X,
-        reset=reset,
-        dtype=[np.float64, np.float32, np.float16],
-        ensure_all_finite=not (reset or allow_missing),  # otherwise our own check follows
-    )
-    check_labels(estimator, labels, reset=reset)
-    return rows
-
-
-def check_labels(estimator: Any, labels: list[Any] | None, *, reset: bool) -> None:
-    """Record the labels of the columns at a fit, or refuse others afterwards."""
-    if reset:
-        estimator._column_labels = labels
-        return
-    fitted = estimator._column_labels
-    if labels is None or fitted is None:
-        return
-    for place, (given, wanted) in enumerate(zip(labels, fitted, strict=False)):
-        if given != wanted and repr(given) != repr(wanted):  # NaN is a label too
-            raise ValueError(
-                f"the columns of X are not those of the fit: column {place} is {given!r}, and was "
-                f"{wanted!r}. Select them in the fitted order, or pass an array"
-            )
-
-
-def rows_to_fit(estimator: Any, X: Any, *, allow_missing: bool = False) -> Any:
-    """Check X for a fit. A frame stays one, with its dates and the precision of each column."""
-    estimator._validate_params()
-    rows = checked_rows(estimator, X, reset=True, allow_missing=allow_missing)
-    require_room(rows.shape[1], 1 + bool(getattr(estimator, "store_precision", False)))
-    if data.is_frame(X) and {dtype.kind for dtype in X.dtypes} != {"f"}:
-        return data.labelled(rows, X, square=False)
-    return rows if data.column_names(X) is None else X
-
-
-class _Stored(EmpiricalCovariance):
-    """An estimator whose pickles carry the version of its own format."""
-
-    _version: ClassVar[int]
-    _column_labels: list[Any] | None = None
-    _added: ClassVar[dict[str, Any]] = {}  # what earlier formats lack
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {"version": self._version, "attributes": dict(vars(self))}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        check_stored_version(state, type(self).__name__, self._version)
-        for name, value in (self._added | state["attributes"]).items():
-            setattr(self, name, value)
+# New data leave the fitted subspace if they do so by more than this fraction of their largest
+# entry, and by more than this multiple of their own precision. Both are empirical.
+_OUTSIDE_TOL = 1e-6
+_OUTSIDE_ROUNDINGS = 100
 
 
 @pickled_by_name
-class NonlinearShrinkage(_Stored):
+class NonlinearShrinkage(VersionedCovariance):
     """`shrink_covariance` as a scikit-learn estimator.
 
     It assumes light tails, and is singular where a column is constant or dependent. For any data,
@@ -122,6 +61,10 @@ class NonlinearShrinkage(_Stored):
     feature_names_in_ : ndarray of shape (p,)
         If X had column names.
 
+    Notes
+    -----
+    The method is Ledoit and Wolf's. `shrink_covariance` has the formula and the references.
+
     Examples
     --------
     >>> X = np.random.default_rng(0).standard_normal((60, 100))
@@ -131,10 +74,14 @@ class NonlinearShrinkage(_Stored):
     """
 
     _version = 3
-    _added: ClassVar[dict[str, Any]] = _ADDED_IN_2
-    _parameter_constraints: ClassVar[dict[str, Any]] = {
+    _later_attributes: ClassVar[dict[str, object]] = {
+        "halflife": None,
+        "autocorrelation": None,
+        "loss": "frobenius",
+    }
+    _parameter_constraints: ClassVar[dict[str, object]] = {
         **EmpiricalCovariance._parameter_constraints,
-        **dict.fromkeys(["ddof", *_ADDED_IN_2], "no_validation"),
+        **dict.fromkeys(["ddof", "halflife", "autocorrelation", "loss"], "no_validation"),
     }
 
     def __init__(
@@ -162,17 +109,23 @@ class NonlinearShrinkage(_Stored):
         which would claim a second independent sample.
         """
         options = Options(
-            self.assume_centered, self.ddof, self.halflife, self.autocorrelation, self.loss
+            assume_centered=self.assume_centered,
+            ddof=self.ddof,
+            halflife=self.halflife,
+            autocorrelation=self.autocorrelation,
+            loss=self.loss,
         )
         result = shrink(rows_to_fit(self, X), sample_weight, options)
         issue_warnings(result.notes)
-        self.location_, self.covariance_ = result.location, result.covariance()
+        self.location_ = result.location
+        self.covariance_ = result.covariance()
         self.precision_ = result.precision() if self.store_precision else None
         spectra = result.spectra()
         self.sample_eigenvalues_ = spectra["sample"]
         self.population_eigenvalues_ = spectra["population"]
         self.shrunk_eigenvalues_ = spectra["shrunk"]
-        self.converged_, self.n_iter_ = result.fit.converged, max(result.fit.iterations, 1)
+        self.converged_ = result.fit.converged
+        self.n_iter_ = max(result.fit.iterations, 1)  # scikit-learn's checks demand at least 1
         return self
 
     def get_precision(self) -> Floats:
@@ -184,21 +137,23 @@ class NonlinearShrinkage(_Stored):
         kept = self.shrunk_eigenvalues_ > 0
         return vectors[:, kept] / values[kept] @ vectors[:, kept].T
 
-    def _distances(self, X: ArrayLike, name: str, result: str) -> Floats:
+    def _distances(self, X: ArrayLike, *, argument: str, result: str) -> Floats:
+        """Return ``x' precision x`` for each centred row x. The two names are for the warning."""
         precision = self.get_precision()
         rows = checked_rows(self, X, reset=False) - self.location_
-        whitened = rows @ precision
+        solved = rows @ precision
         if not self.shrunk_eigenvalues_.all():
-            outside = rows - whitened @ self.covariance_
-            allowed = max(1e-6, 100 * float(np.max(data.column_precision(X))))
+            outside = rows - solved @ self.covariance_  # the part in the null space
+            eps = float(np.max(data.column_precision(X)))
+            allowed = max(_OUTSIDE_TOL, _OUTSIDE_ROUNDINGS * eps)
             if abs(outside).max() > allowed * abs(rows).max():
                 warnings.warn(
-                    f"{name} varies in a direction where the fitted data did not; the {result} "
+                    f"{argument} varies in a direction where the fitted data did not; the {result} "
                     "leaves such directions out. RobustShrinkage gives every direction a variance",
                     ModelWarning,
                     stacklevel=3,
                 )
-        return np.einsum("ij,ij->i", whitened, rows)
+        return np.einsum("ij,ij->i", solved, rows)
 
     def mahalanobis(self, X: ArrayLike) -> Floats:
         """Return each sample's squared Mahalanobis distance.
@@ -206,17 +161,17 @@ class NonlinearShrinkage(_Stored):
         Directions in which the fitted data had no variance are left out. If these samples vary
         there, a warning says so.
         """
-        return self._distances(X, "X", "distance")
+        return self._distances(X, argument="X", result="distance")
 
     def score(self, X_test: ArrayLike, y: object = None) -> float:
         """Return the mean Gaussian log-likelihood, in the directions of `mahalanobis`."""
-        distance = self._distances(X_test, "X_test", "score").mean()
+        distance = self._distances(X_test, argument="X_test", result="score").mean()
         values = self.shrunk_eigenvalues_[self.shrunk_eigenvalues_ > 0]
         return float(-0.5 * (distance + np.log(2 * np.pi * values).sum()))
 
 
 @pickled_by_name
-class RobustShrinkage(_Stored):
+class RobustShrinkage(VersionedCovariance):
     """`robust_covariance` as a scikit-learn estimator, for wherever ``LedoitWolf`` is used.
 
     Parameters
@@ -247,9 +202,9 @@ class RobustShrinkage(_Stored):
 
     Notes
     -----
-    Discriminant analysis fits each class apart, and a feature may be constant in one. So unless X
-    looks like returns, a stale column is lent a variance of at most 1, as in scikit-learn's own
-    shrinkage. That is the one difference from `robust_covariance`.
+    The method is that of `robust_covariance`, with one difference. Discriminant analysis fits each
+    class apart, and a feature may be constant in one. So unless X looks like returns, a column that
+    hardly ever changes is given a variance of at most 1, as in scikit-learn's own shrinkage.
 
     Examples
     --------
@@ -260,8 +215,8 @@ class RobustShrinkage(_Stored):
     """
 
     _version = 2
-    _added: ClassVar[dict[str, Any]] = {"size": "sample", "autocorrelation": "auto"}
-    _parameter_constraints: ClassVar[dict[str, Any]] = {
+    _later_attributes: ClassVar[dict[str, object]] = {"size": "sample", "autocorrelation": "auto"}
+    _parameter_constraints: ClassVar[dict[str, object]] = {
         **EmpiricalCovariance._parameter_constraints,
         **dict.fromkeys(["halflife", "size", "autocorrelation", "loss"], "no_validation"),
     }
@@ -295,10 +250,11 @@ class RobustShrinkage(_Stored):
         `sample_weight` is importance, not a count, as in `NonlinearShrinkage`.
         """
         rows = rows_to_fit(self, X, allow_missing=True)
-        if len(rows) == 1 and not np.isnan(single := data.matrix_with_gaps(rows)[0]).any():
-            self._fit_one(single)
+        only_row = data.matrix_with_gaps(rows)[0] if len(rows) == 1 else None
+        if only_row is not None and not np.isnan(only_row).any():
+            self._fit_one(only_row)
         else:
-            found = robust_fit(
+            result = robust_fit(
                 rows,
                 sample_weight,
                 centred=not self.assume_centered,
@@ -308,11 +264,13 @@ class RobustShrinkage(_Stored):
                 autocorrelation=self.autocorrelation,
                 most_lent=_UNIT_VARIANCE,
             )
-            issue_warnings(found.notes)
-            self.location_, self.covariance_ = found.location, found.covariance
-            self.row_weights_ = found.row_weights
-            self.converged_, self.n_iter_ = found.converged, found.iterations
-        self.precision_ = None
+            issue_warnings(result.notes)
+            self.location_ = result.location
+            self.covariance_ = result.covariance
+            self.row_weights_ = result.row_weights
+            self.converged_ = result.converged
+            self.n_iter_ = result.iterations
+        self.precision_ = None  # so that get_precision does not return an earlier fit's
         if self.store_precision:
             self.precision_ = self.get_precision()
         return self
@@ -323,7 +281,9 @@ class RobustShrinkage(_Stored):
         warnings.warn(message, ModelWarning, stacklevel=3)
         self.location_ = row * (not self.assume_centered)
         self.covariance_ = negligible_variance(row) * np.eye(row.size)
-        self.row_weights_, self.converged_, self.n_iter_ = np.ones(1), True, 1
+        self.row_weights_ = np.ones(1)
+        self.converged_ = True
+        self.n_iter_ = 1
 
     def get_precision(self) -> Floats:
         """Return the inverse of `covariance_`, stored or not."""
@@ -331,44 +291,56 @@ class RobustShrinkage(_Stored):
         if self.precision_ is not None:
             return self.precision_
         deviations = np.sqrt(self.covariance_.diagonal())
-        unit = np.outer(deviations, deviations)  # columns may be decades apart
-        inverse = np.linalg.inv(self.covariance_ / unit)
-        return (inverse + inverse.T) / 2 / unit
+        # The correlations are inverted, since the columns' scales may be decades apart.
+        scales = np.outer(deviations, deviations)
+        inverse = np.linalg.inv(self.covariance_ / scales)
+        return (inverse + inverse.T) / 2 / scales
 
     def _marginals(self, X: ArrayLike) -> tuple[Floats, Floats]:
-        """Return each row's squared distance, and log det(2 pi covariance), over its values.
+        """Return each row's squared distance, and log det(2 pi covariance), on its observed part.
 
-        Both are NaN for a row that has none.
+        With L the Cholesky factor of the correlations of that part, and z the row in units of the
+        deviations, they are ``|L^-1 z|^2`` and ``sum log(2 pi (L_jj deviation_j)^2)``. Both are NaN
+        for a row with no value.
         """
         check_is_fitted(self)
-        given = data.matrix_with_gaps(checked_rows(self, X, reset=False, allow_missing=True))
+        values = data.matrix_with_gaps(checked_rows(self, X, reset=False, allow_missing=True))
+        observed = ~np.isnan(values)
         deviations = np.sqrt(self.covariance_.diagonal())
-        rows, seen = (given - self.location_) / deviations, ~np.isnan(given)
+        standardised = (values - self.location_) / deviations
         correlation = self.covariance_ / np.outer(deviations, deviations)
-        distances, logs = np.full((2, len(rows)), np.nan)
-        patterns = [(np.flatnonzero(seen.all(axis=1)), np.empty(0, np.intp))]
-        for batch in batches(seen):
+
+        # Rows that miss the same columns share one factorisation.
+        complete_rows = np.flatnonzero(observed.all(axis=1))
+        patterns = [(complete_rows, np.empty(0, np.intp))]
+        for batch in batches(observed):
             patterns += zip(batch.rows, batch.missing, strict=True)
-        for members, missing in patterns:
-            kept = np.delete(np.arange(deviations.size), missing)
-            if kept.size == 0:
+
+        distances = np.full(len(values), np.nan)
+        log_determinants = np.full(len(values), np.nan)
+        for rows, missing in patterns:
+            columns = np.delete(np.arange(deviations.size), missing)
+            if columns.size == 0:
                 continue
-            root = np.linalg.cholesky(correlation[np.ix_(kept, kept)])
-            white = np.linalg.solve(root, rows[np.ix_(members, kept)].T)
-            distances[members] = (white**2).sum(axis=0)
-            logs[members] = np.log(2 * np.pi * (root.diagonal() * deviations[kept]) ** 2).sum()
-        return distances, logs
+            factor = np.linalg.cholesky(correlation[np.ix_(columns, columns)])
+            whitened = np.linalg.solve(factor, standardised[np.ix_(rows, columns)].T)
+            distances[rows] = (whitened**2).sum(axis=0)
+            conditional_variances = (factor.diagonal() * deviations[columns]) ** 2
+            log_determinants[rows] = np.log(2 * np.pi * conditional_variances).sum()
+        return distances, log_determinants
 
     def mahalanobis(self, X: ArrayLike) -> Floats:
         """Return each sample's squared Mahalanobis distance over its values, or NaN for none."""
-        return self._marginals(X)[0]
+        distances, _ = self._marginals(X)
+        return distances
 
     def score(self, X_test: ArrayLike, y: object = None) -> float:
         """Return the mean Gaussian log-likelihood of the values that each sample has.
 
         A row with no value is no sample, and is left out.
         """
-        terms = np.add(*self._marginals(X_test))
+        distances, log_determinants = self._marginals(X_test)
+        terms = distances + log_determinants
         if np.isnan(terms).all():
             raise ValueError("X_test has no value to score: every entry is missing")
         return float(-0.5 * np.nanmean(terms))

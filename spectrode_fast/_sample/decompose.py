@@ -1,96 +1,131 @@
 """The eigenvalues and eigenvectors of a sample covariance, with rounding told from variance."""
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._kernels.basics import EPS, Floats
+from .._base.types import Floats, Mask, Numbers
+from .._kernels.basics import EPS
 from .._threads import out_of_turn
 
+# Forming X'X or XX' is quicker than the SVD, but errs by EPS times the largest eigenvalue.
 _SQUARING_LOSES = 1e-9  # an eigenvalue this far below the largest keeps only seven digits
 _SQUARING_SKEWS = 1e-5  # and from the rows' side, its vector is orthogonal to only eleven
 _SINGLE_EPS = 2.0**-23
 _TILE = 256  # rows of a result that are computed together
 
+# The error of a column, in units of its precision: from storing it, and from the arithmetic that
+# made it, which is taken to be in single precision at worst. Both are empirical.
+_STORAGE_ERROR = 2
+_ARITHMETIC_ERROR = 30
+_CANCELLED = 0.01  # a combination of columns over their own size, if they nearly cancel; empirical
 
-def _too_graded(rows: NDArray[Any]) -> bool:
+
+def _too_graded(rows: Numbers) -> bool:
     """Say whether the rows' lengths alone show that squaring would lose the least eigenvalue.
 
     The largest is at least the longest row's square. By interlacing, the p-th is at most the sum of
     the squares of all rows but the p - 1 longest.
     """
+    p = rows.shape[1]
     squares = np.sort(np.linalg.norm(rows, axis=1) ** 2)[::-1]
-    return bool(squares[rows.shape[1] - 1 :].sum() <= _SQUARING_LOSES * squares[0])
+    return bool(squares[p - 1 :].sum() <= _SQUARING_LOSES * squares[0])
 
 
-def _factor(
-    rows: NDArray[Any], n: int, exact: bool, eps: float, graded: bool
-) -> tuple[Floats, NDArray[Any]]:
-    count, p = rows.shape
+def _eigenpairs(
+    rows: Numbers, n: int, *, exact: bool, eps: float, graded: bool
+) -> tuple[Floats, Numbers]:
+    """Decompose the smaller of X'X and XX' where that is accurate, and otherwise take the SVD."""
+    n_samples, p = rows.shape
     if 0 < p <= n and not (graded and _too_graded(rows)):
-        values, vectors = out_of_turn(np.linalg.eigh, rows.T @ rows.conj())
-        if values[0] > _SQUARING_LOSES * values[-1]:
-            return values, vectors
-    elif p > count and exact:
-        values, vectors = out_of_turn(np.linalg.eigh, rows.conj() @ rows.T)
-        if values[-n] > _SQUARING_SKEWS * values[-1]:
-            return values[-n:], rows.T @ (vectors[:, -n:] / np.sqrt(values[-n:]))
-    _, singular, transposed = np.linalg.svd(rows, full_matrices=False)
-    largest = singular.max(initial=0.0)
-    kept = singular > max(rows.shape) * EPS * largest
+        eigenvalues, vectors = out_of_turn(np.linalg.eigh, rows.T @ rows.conj())
+        if eigenvalues[0] > _SQUARING_LOSES * eigenvalues[-1]:
+            return eigenvalues, vectors
+    elif p > n_samples and exact:
+        eigenvalues, row_vectors = out_of_turn(np.linalg.eigh, rows.conj() @ rows.T)
+        if eigenvalues[-n] > _SQUARING_SKEWS * eigenvalues[-1]:
+            positive = eigenvalues[-n:]
+            return positive, rows.T @ (row_vectors[:, -n:] / np.sqrt(positive))
+
+    _, singular_values, right_vectors = np.linalg.svd(rows, full_matrices=False)
+    largest = singular_values.max(initial=0.0)
+    kept = singular_values > max(rows.shape) * EPS * largest  # as in numpy.linalg.matrix_rank
     # Past the degrees of freedom, what the input's own precision could explain is rounding.
-    kept[n:] &= singular[n:] > math.sqrt(min(eps, _SINGLE_EPS)) * largest
-    return singular[kept][::-1] ** 2, transposed[kept][::-1].T
+    kept[n:] &= singular_values[n:] > math.sqrt(min(eps, _SINGLE_EPS)) * largest
+    return singular_values[kept][::-1] ** 2, right_vectors[kept][::-1].T
+
+
+def _relative_row_sizes(rows: Numbers, eigenvalues: Floats, vectors: Numbers) -> Floats:
+    """Return the mean squared length of the rows that each vector rests on, over that of all."""
+    squared_scores = abs(rows @ vectors.conj()) ** 2 / eigenvalues  # each column sums to 1
+    squares = abs(rows) ** 2
+    return squares.sum(axis=1) @ squared_scores / squares.sum() * len(rows)
 
 
 def decompose(
-    rows: NDArray[Any], n: int, exact: bool, eps: Floats | float, offsets: Floats, graded: bool
-) -> tuple[Floats, NDArray[Any]]:
+    rows: Numbers, n: int, exact: bool, eps: Floats | float, offsets: Floats, graded: bool
+) -> tuple[Floats, Numbers]:
     """Return the positive eigenvalues of ``rows.T @ rows.conj()``, ascending, and their vectors.
 
-    n is the degrees of freedom, and if `exact`, no rank can exceed it. Each column was rounded to
-    `eps`, before a mean of the norm in `offsets` was taken off. `graded` rows carry weights.
+    An eigenvalue with the vector v is dropped as rounding if the columns' errors explain it, and
+    the columns nearly cancel along v. A column that is merely small cancels nothing. So it must be
+    under both
+
+        sum(|v|^2 column_errors^2)    and    sum(|v|^2 (_CANCELLED column_norms)^2).
+
+    Parameters
+    ----------
+    n
+        The degrees of freedom.
+    exact
+        Whether the rank is certain not to exceed n.
+    eps
+        The relative precision to which the columns were rounded, before they were centred.
+    offsets
+        The norm of what centring took from each column.
+    graded
+        Whether the rows carry weights, so that their lengths may be decades apart.
     """
     coarsest = eps if isinstance(eps, float) else float(eps.max(initial=EPS))
-    values, vectors = _factor(rows, n, exact, coarsest, graded)
-    if values.size == 0:
-        return values, vectors
-    if math.sqrt(values[0]) > 32 * coarsest * (math.sqrt(values[-1]) + offsets.max()):
-        return values, vectors
-    # A direction is rounding if its columns nearly cancel, and their precision explains the rest.
-    # A column that is merely small cancels nothing.
+    eigenvalues, vectors = _eigenpairs(rows, n, exact=exact, eps=coarsest, graded=graded)
+    if eigenvalues.size == 0:
+        return eigenvalues, vectors
+    largest_norm = math.sqrt(eigenvalues[-1]) + offsets.max()  # a bound, for any column as given
+    if math.sqrt(eigenvalues[0]) > (_STORAGE_ERROR + _ARITHMETIC_ERROR) * coarsest * largest_norm:
+        return eigenvalues, vectors
+
+    column_norms = np.linalg.norm(rows, axis=0)
+    storage_errors = _STORAGE_ERROR * eps * (column_norms + offsets)
+    arithmetic_errors = _ARITHMETIC_ERROR * np.minimum(eps, _SINGLE_EPS) * column_norms
+    column_errors = storage_errors + arithmetic_errors
+    loadings = abs(vectors.T) ** 2
+    rounding = np.minimum(loadings @ column_errors**2, loadings @ (_CANCELLED * column_norms) ** 2)
     if graded:  # a light row is rounded finely, so only the rows that a vector rests on count
-        scores = abs(rows @ vectors.conj()) ** 2 / values
-        squares = abs(rows) ** 2
-        share = squares.sum(axis=1) @ scores / squares.sum() * len(rows)
-    else:
-        share = np.ones(values.size)
-    sizes, loadings = np.linalg.norm(rows, axis=0), abs(vectors.T) ** 2
-    errors = 2 * eps * (sizes + offsets) + 30 * np.minimum(eps, _SINGLE_EPS) * sizes
-    kept = values > share * np.minimum(loadings @ errors**2, loadings @ (0.01 * sizes) ** 2)
-    return values[kept], vectors[:, kept]
+        rounding = _relative_row_sizes(rows, eigenvalues, vectors) * rounding
+    kept = eigenvalues > rounding
+    return eigenvalues[kept], vectors[:, kept]
 
 
-def compose(
-    vectors: NDArray[Any], values: Floats, base: float, varying: NDArray[np.bool_]
-) -> NDArray[Any]:
-    """Return the Hermitian matrix with `values` along `vectors`, and `base` across them.
+def compose(vectors: Numbers, values: Floats, base: float, varying: Mask) -> Numbers:
+    """Return ``V diag(values - base) V' + base I``, with V the orthonormal `vectors`.
 
-    It is 0 outside the `varying` columns. No other array of its size is made.
+    So `base` is the eigenvalue on their complement. V has a row for each `varying` column, and the
+    result is 0 outside those. It is exactly Hermitian, and no other array of its size is made.
     """
     p = varying.size
     if len(vectors) < p:
-        vectors, given = np.zeros((p, vectors.shape[1]), vectors.dtype), vectors
-        vectors[varying] = given
-    matrix, right = np.empty((p, p), vectors.dtype), vectors.conj().T
+        padded = np.zeros((p, vectors.shape[1]), vectors.dtype)
+        padded[varying] = vectors
+        vectors = padded
+    matrix = np.empty((p, p), vectors.dtype)
+    adjoint = vectors.conj().T
     for first in range(0, p, _TILE):
+        # Compute a strip of the lower triangle, make its diagonal block Hermitian, and mirror it.
         last = min(first + _TILE, p)
         strip = matrix[first:last, :last]
-        np.matmul(vectors[first:last] * (values - base), right[:, :last], out=strip)
-        corner = strip[:, first:] / 2
-        strip[:, first:] = corner + corner.conj().T
+        np.matmul(vectors[first:last] * (values - base), adjoint[:, :last], out=strip)
+        half_block = strip[:, first:] / 2
+        strip[:, first:] = half_block + half_block.conj().T
         matrix[:first, first:last] = strip[:, :first].conj().T
     if base:
         matrix.flat[:: p + 1] += base * varying
