@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,56 +16,85 @@ from .._kernels.sums.field import Field
 from .._limit.esd import ESD, as_esd, edge_table, tolerance
 from .._limit.fields import make_field
 from .._limit.unknowns import SLICE
-from .paths import Path, as_path, require_clear
+from .paths import Path, as_path, require_derivative, require_off_support
 
-_NODES, _WEIGHTS = gauss_rule(24)
+_NODES, _WEIGHTS = gauss_rule(24)  # on [0, 1]
+# From values at the nodes to the last three Legendre coefficients, which measure the rule's error:
+# c_k = (2k + 1) sum_i weight_i P_k(node_i) value_i.
 _LEGENDRE = np.polynomial.legendre.legvander(2 * _NODES - 1, _NODES.size - 1)
 _TO_TAIL = (_WEIGHTS[:, None] * _LEGENDRE * (2 * np.arange(_NODES.size) + 1))[:, -3:]
 _FIRST_PIECES = 16
-_ROUNDS = 42  # the nodes of a piece halved more often would coincide
-_MOST_PIECES = 8192
+_MAX_ROUNDS = 42  # the nodes of a piece halved more often would coincide
+_MAX_PIECES = 8192  # in one round; it bounds the work on an integrand that never converges
+_LEAST_TOL = 1e-12  # however small the ESD's own, since the integrand is rounded too
+
+# The integrals that are taken together. With w the contour moved to 0 and scaled to radius 1:
+_WANTED = 0  # the caller's
+_AREA = 1  # of conj(w) dw, which is 2i times the area, and negative on a clockwise curve
+_CLOSED = 2  # from here on, those of dw and w dw, which are 0 on a closed curve
 
 
-def carry(field: Field, edges: Floats, path: Path, tau: Floats) -> tuple[Complexes, Complexes]:
-    """Return u and z'(u) along a path, at the ascending `tau`."""
-    halfway = 0.5 * (tau + np.concatenate([tau[:1], tau[:-1]]))
-    rows = np.array([path.point(tau), path.rate(tau), path.rate(halfway)])
-    u, slope = rows[0].copy(), np.ones(tau.size, np.complex128)
-    for first in range(0, tau.size if len(edges) else 0, SLICE):
+class _Integrals(NamedTuple):
+    """One entry for each of several functions."""
+
+    value: Complexes
+    absolute: Floats  # the integral of the absolute value
+    error: Floats
+
+
+def solve_along(
+    field: Field, edges: Floats, path: Path, tau: Floats
+) -> tuple[Complexes, Complexes]:
+    """Return u = -1/v and z'(u) along a path, at the ascending `tau`.
+
+    RK4 on ``du/dtau = c'(tau) / z'(u)`` predicts each u from the last, and Newton's method corrects
+    it.
+    """
+    previous = np.concatenate([tau[:1], tau[:-1]])
+    halfway = 0.5 * (tau + previous)
+    curve = np.array([path.point(tau), path.derivative(tau), path.derivative(halfway)])
+    u = curve[0].copy()
+    slope = np.ones(tau.size, np.complex128)
+    if len(edges) == 0:  # all the mass is at zero, and u = z
+        return u, slope
+    for first in range(0, tau.size, SLICE):
         part = slice(first, first + SLICE)
-        transform.carry(field, edges, tau[part], rows[:, part].copy(), u[part], slope[part])
+        transform.carry(field, edges, tau[part], curve[:, part].copy(), u[part], slope[part])
     return u, slope
 
 
 def _integrate(
-    values_at: Callable[[Floats], Complexes], tol: float
-) -> tuple[Complexes, Floats, Floats]:
-    """Integrate the rows of a function over [0, 1] by bisection.
+    values_at: Callable[[Floats], Complexes], n_functions: int, tol: float
+) -> _Integrals:
+    """Integrate the rows of a function over [0, 1], halving each piece whose error is too large."""
+    value = np.zeros(n_functions, np.complex128)
+    absolute = np.zeros(n_functions)
+    error = np.zeros(n_functions)
+    starts = np.arange(_FIRST_PIECES) / _FIRST_PIECES
+    width = 1 / _FIRST_PIECES
+    for round_ in range(_MAX_ROUNDS):
+        values = values_at((starts[:, None] + width * _NODES).ravel())
+        values = width * values.reshape(n_functions, starts.size, _NODES.size)
+        piece_values = values @ _WEIGHTS
+        piece_absolutes = abs(values) @ _WEIGHTS
+        piece_errors = abs(values @ _TO_TAIL).max(axis=2)
 
-    Return for each the integral, that of its absolute value, and the error.
-    """
-    low, width = np.arange(_FIRST_PIECES) / _FIRST_PIECES, 1 / _FIRST_PIECES
-    total: Any = 0j
-    size: Any = 0.0
-    error: Any = 0.0
-    for round_ in range(_ROUNDS):
-        values = values_at((low[:, None] + width * _NODES).ravel())
-        values = width * values.reshape(len(values), low.size, _NODES.size)
-        sums, sizes = values @ _WEIGHTS, abs(values) @ _WEIGHTS
-        tails = abs(values @ _TO_TAIL).max(axis=2)
-        allowed = 0.01 * tol * np.maximum(sizes, 0.1 * (size + sizes.sum(axis=1))[:, None])
-        split = (tails > allowed).any(axis=0)
-        if round_ == _ROUNDS - 1 or 2 * split.sum() > _MOST_PIECES:
+        # A piece is judged by its own size, or by a tenth of the whole if it is smaller. The errors
+        # of a thousand pieces then add up to about tol.
+        whole = absolute + piece_absolutes.sum(axis=1)
+        allowed = 0.01 * tol * np.maximum(piece_absolutes, 0.1 * whole[:, None])
+        split = (piece_errors > allowed).any(axis=0)
+        if round_ == _MAX_ROUNDS - 1 or 2 * split.sum() > _MAX_PIECES:
             split[:] = False
-        total, size, error = (
-            kept + new[:, ~split].sum(axis=1)
-            for kept, new in [(total, sums), (size, sizes), (error, tails)]
-        )
+
+        value += piece_values[:, ~split].sum(axis=1)
+        absolute += piece_absolutes[:, ~split].sum(axis=1)
+        error += piece_errors[:, ~split].sum(axis=1)
         if not split.any():
             break
         width /= 2
-        low = (low[split, None] + [0.0, width]).ravel()
-    return total, size, error
+        starts = (starts[split, None] + [0.0, width]).ravel()
+    return _Integrals(value, absolute, error)
 
 
 def contour_integral(
@@ -98,6 +127,16 @@ def contour_integral(
     AccuracyWarning
         If the quadrature does not converge.
 
+    Notes
+    -----
+    As in [1]_, v is carried along the contour by the ordinary differential equation that it obeys.
+    Here Newton's method corrects each step, and the quadrature is adaptive Gauss-Legendre.
+
+    References
+    ----------
+    .. [1] E. Dobriban (2015), "Efficient computation of limit spectra of sample covariance
+       matrices", Random Matrices: Theory and Applications 4, 1550019.
+
     Examples
     --------
     The second moment, 1 + gamma:
@@ -109,42 +148,38 @@ def contour_integral(
     """
     esd = as_esd(esd)
     path = as_path(esd, contour)
-    require_clear(esd, path)
-    field, edges = make_field(esd.psd, esd.gamma), edge_table(esd)
+    require_off_support(esd, path)
+    field = make_field(esd.psd, esd.gamma)
     outline = path.point(np.linspace(0, 1, 1025))
-    middle = outline.mean()
-    radius = abs(outline - middle).max()
-    tol, visited = max(tolerance(esd), 1e-12), []
+    centre = outline.mean()
+    radius = abs(outline - centre).max()
+    tol = max(tolerance(esd), _LEAST_TOL)
+    visited = []
 
     def values_at(tau: Floats) -> Complexes:
         visited.append(tau)
-        z, rate = path.point(tau), path.rate(tau)
-        v = -1 / carry(field, edges, path, tau)[0]
-        values = checks.call_vectorised("integrand", integrand, z, v) * rate
-        # The integral of (z - middle)^k dz is 0, and that of conj(z) dz is 2i times the area.
-        near, unit_rate = (z - middle) / radius, rate / radius
-        return np.array([values, near.conj() * unit_rate, unit_rate, near * unit_rate])
+        z = path.point(tau)
+        dz = path.derivative(tau)
+        u, _ = solve_along(field, edge_table(esd), path, tau)
+        wanted = checks.call_vectorised("integrand", integrand, z, -1 / u) * dz
+        w = (z - centre) / radius
+        dw = dz / radius
+        return np.array([wanted, w.conj() * dw, dw, w * dw])
 
     with np.errstate(all="ignore"):
-        total, size, error = _integrate(values_at, tol)
+        value, absolute, error = _integrate(values_at, n_functions=4, tol=tol)
     if contour is not None and callable(contour[0]):
-        require_clear(esd, path, np.unique(np.concatenate(visited)))
-        _require_derivative(path, radius, abs(total[2:]).max() / size[2])
-    if not error[0] <= tol * size[0] < math.inf:
+        # The caller's own curve may touch the support between the points that were first tried.
+        require_off_support(esd, path, np.unique(np.concatenate(visited)))
+        closure_error = abs(value[_CLOSED:]).max() / absolute[_CLOSED]
+        require_derivative(path, radius, closure_error)
+    if not error[_WANTED] <= tol * absolute[_WANTED] < math.inf:
         warnings.warn(
-            f"the contour integral came to {total[0]}, with an error of about {error[0]:.1e}: the "
-            "integrand may be singular on the contour",
+            f"the contour integral came to {value[_WANTED]}, with an error of about "
+            f"{error[_WANTED]:.1e}: the integrand may be singular on the contour",
             AccuracyWarning,
             stacklevel=2,
         )
-    return complex(-total[0] if total[1].imag < -1e-9 * size[1] else total[0])
-
-
-def _require_derivative(path: Path, radius: float, closure: float) -> None:
-    """Refuse a dc that is not the derivative of c. `closure` is a relative sum that must be 0."""
-    tau, step = (np.arange(61) + 0.37) / 61, 1e-6
-    miss = abs((path.point(tau + step) - path.point(tau - step)) / (2 * step) - path.rate(tau))
-    allowed = 1e-5 * radius + 1e-8 * abs(path.point(tau)).max() + 1e-5 * abs(path.rate(tau))
-    # A corner or two may fall within a step.
-    if np.count_nonzero(miss > allowed) > 2 or not closure < 1e-6:
-        raise ValueError("the contour's dc is not the derivative of its c, over [0, 1]")
+    # A figure of eight has no area but for rounding, and keeps its direction.
+    is_clockwise = value[_AREA].imag < -1e-9 * absolute[_AREA]
+    return complex(-value[_WANTED] if is_clockwise else value[_WANTED])

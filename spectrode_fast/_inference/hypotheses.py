@@ -1,62 +1,53 @@
-"""Tests on a covariance matrix that hold their size when p is comparable to n."""
+"""Tests on a covariance matrix that hold their size when p is comparable to n.
+
+S is the sample covariance, n its degrees of freedom, and gamma = p/n. kappa is 2 for real data and
+1 for complex data, and beta is the entries' excess kurtosis.
+"""
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from .._base.types import Floats, Whole
+from .._base.types import Numbers, Whole
 from .._base.warnings import issue_warnings
-from .._input import checks, data, spectra
+from .._input import checks, data
 from .._limit.spectrode import spectrode
-from .lss import Function, gaussian_limit
+from .correlations import correlation_test
+from .lss import checked_kurtosis
+from .lss_quadrature import Function, gaussian_limit
+from .model_checks import kurtosis_notes, row_notes, spectral_concentration, standardised_notes
+from .null_covariance import as_null_covariance, kurtosis_terms, whiten
 from .samples import (
     Sample,
     SignificanceResult,
-    entry_kurtosis,
-    entry_notes,
     gram,
     make_sample,
-    row_notes,
+    pooled_kurtosis,
     sample_eigenvalues,
     significance,
-    standardised_notes,
-    unit_columns,
+    squared_norm,
 )
 from .signs import sign_test
 
-_ALTERNATIVES = ("two-sided", "greater", "less")
-_SIGNS = "For the shape of the covariance, sphericity_test(method='sign') allows such tails"
-
-
-def _null_spectrum(covariance: Any, p: int) -> tuple[Floats, NDArray[Any] | None]:
-    """Return the eigenvalues of the null covariance, and its eigenvectors unless it is diagonal."""
-    if covariance is None:
-        return np.ones(p), None
-    given = checks.numeric("covariance", covariance, allow_complex=True)
-    if given.shape not in ((p,), (p, p)):
-        raise ValueError(f"covariance must have shape ({p}, {p}) or ({p},), got {given.shape}")
-    if given.ndim == 1:
-        return spectra.eigenvalues("covariance", given), None
-    matrix = spectra.symmetric_matrix("covariance", given)
-    if np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()):
-        return spectra.eigenvalues("covariance", matrix.diagonal().real), None
-    values, vectors = np.linalg.eigh(matrix)
-    return spectra.semidefinite("covariance", values, given), vectors
-
-
-def _square(values: Floats) -> float:
-    return float(((values / values.sum()) ** 2).sum()) if values.any() else 0.0
+_USE_SIGNS = "For the shape of the covariance, sphericity_test(method='sign') allows such tails"
 
 
 def _notes(
-    sample: Sample, rows: NDArray[Any], beta: float, square: float, white: bool = True
+    sample: Sample, rows: Numbers, beta: float, concentration: float, *, null_is_white: bool = True
 ) -> list[Warning]:
-    notes = standardised_notes(rows, sample.kappa + beta) if white else []
-    return notes + (
-        row_notes(sample, rows, beta, square, _SIGNS) or entry_notes(rows, beta, square)
-    )
+    """Return the warnings for a test that assumes independent entries; see `model_checks`."""
+    notes = standardised_notes(rows, sample.kappa + beta) if null_is_white else []
+    # A scale that varies from row to row raises the kurtosis too, so it gets the one warning.
+    about_rows = row_notes(sample, rows, beta, concentration, remedy=_USE_SIGNS)
+    return notes + (about_rows or kurtosis_notes(rows, beta, concentration))
+
+
+def _kurtosis_if_white(sample: Sample, excess_kurtosis: float | None) -> float:
+    """Return the caller's beta, or estimate it for a covariance that is a multiple of I."""
+    if excess_kurtosis is None:
+        return pooled_kurtosis(sample, sample.rows)
+    return checked_kurtosis(excess_kurtosis, sample.kappa)
 
 
 def lss_test(
@@ -95,6 +86,17 @@ def lss_test(
     -------
     SignificanceResult
 
+    Notes
+    -----
+    With `esd` solved for the null covariance, ``sum g(eigenvalue) - p * esd.expect(g)`` is referred
+    to the normal distribution of `lss_mean` and `lss_cov` [1]_. If the covariance is not diagonal,
+    the terms in the kurtosis take its eigenvectors into account.
+
+    References
+    ----------
+    .. [1] Z. D. Bai and J. W. Silverstein (2004), "CLT for linear spectral statistics of
+       large-dimensional sample covariance matrices", Annals of Probability 32, 553-605.
+
     Examples
     --------
     >>> X = np.random.default_rng(0).standard_normal((200, 100)) * 2
@@ -103,49 +105,58 @@ def lss_test(
     >>> sf.lss_test(X, np.log, covariance=4 * np.eye(100)).pvalue > 0.05
     True
     """
-    checks.choice("alternative", alternative, _ALTERNATIVES)
-    sample = make_sample(X, assume_centered, ddof)
-    p = sample.rows.shape[1]
-    tau, vectors = _null_spectrum(covariance, p)
-    if vectors is not None and vectors.dtype.kind == "c" and sample.kappa == 2:
+    checks.choice("alternative", alternative, ("two-sided", "greater", "less"))
+    sample = make_sample(X, assume_centered=assume_centered, ddof=ddof)
+    p = sample.n_features
+    null = as_null_covariance(covariance, p)
+    population, eigenvectors = null
+    is_complex = eigenvectors is not None and np.iscomplexobj(eigenvectors)
+    if is_complex and not np.iscomplexobj(sample.rows):
         raise TypeError("covariance must be real, as X is")
-    if vectors is None:
-        white = sample.rows[:, tau > 0] / np.sqrt(tau[tau > 0])
-    elif excess_kurtosis is not None:
-        white = sample.rows  # not used
-    elif tau[0] > p * spectra.precision(tau) * tau[-1]:
-        white = sample.rows @ ((vectors / np.sqrt(tau)) @ vectors.conj().T).T
+    if excess_kurtosis is None:
+        beta = pooled_kurtosis(sample, whiten(sample.rows, null))
     else:
-        raise ValueError("excess_kurtosis must be given when covariance is singular")
-    beta = entry_kurtosis(sample, white, excess_kurtosis)
+        beta = checked_kurtosis(excess_kurtosis, sample.kappa)
 
-    esd = spectrode(tau, p / sample.n)
-    limit = gaussian_limit(esd, {"g": g}, sample.kappa, beta if vectors is None else 0.0)
-    mean, variance = limit.mean[0], limit.cov[0, 0]
-    if vectors is not None and beta:
-        # The fourth moments see the diagonal of Sigma/(u - Sigma), and so the eigenvectors.
-        diagonals = abs(vectors) ** 2 @ (tau[:, None] / (limit.nodes.u - tau[:, None]))
-        weights = limit.nodes.weights[0]
-        mean += beta / sample.n * 0.5 * ((diagonals**2).sum(axis=0) @ weights).real
-        variance += beta / sample.n * ((diagonals @ weights).real ** 2).sum()
-    if not variance > 1e-12 * abs(limit.nodes.weights).sum() ** 2 * min(esd.gamma, 1) / p:
+    esd = spectrode(population, p / sample.dof)
+    limit = gaussian_limit(esd, {"g": g}, sample.kappa, beta if eigenvectors is None else 0.0)
+    mean = limit.mean[0]
+    variance = limit.cov[0, 0]
+    if eigenvectors is not None and beta:
+        added_mean, added_variance = kurtosis_terms(
+            population, eigenvectors, limit.quadrature, beta, sample.dof
+        )
+        mean += added_mean
+        variance += added_variance
+    # A variance this far below g's squared variation round the contour is only rounding.
+    variation = abs(limit.quadrature.weights).sum()
+    if not variance > 1e-12 * variation**2 * min(esd.gamma, 1) / p:
         raise ValueError("g gives a statistic that does not vary under the null hypothesis")
-    values = sample_eigenvalues(sample)
-    total = checks.call_vectorised("g", g, values).real.sum()
-    if math.isnan(total):
+
+    eigenvalues = sample_eigenvalues(sample)
+    statistic = checks.call_vectorised("g", g, eigenvalues).real.sum()
+    if math.isnan(statistic):
         raise ValueError("g is undefined at an eigenvalue of the sample covariance of X")
-    issue_warnings(_notes(sample, sample.rows, beta, _square(values), covariance is None))
-    return significance(total - p * esd.expect(g).real - mean, variance, alternative)
+    concentration = spectral_concentration(eigenvalues)
+    notes = _notes(sample, sample.rows, beta, concentration, null_is_white=covariance is None)
+    issue_warnings(notes)
+    return significance(statistic - p * esd.expect(g).real - mean, variance, alternative)
 
 
-def _traces(sample: Sample, beta: float) -> tuple[float, float, float]:
-    """Check the model. Return a scale c, and the mean eigenvalue of S/c and of its square."""
-    scale = float(data.largest(sample.rows)) or 1.0
-    rows, scale = (sample.rows, 1.0) if 1e-20 < scale < 1e20 else (sample.rows / scale, scale)
-    p, product = rows.shape[1], gram(rows) / sample.n
-    first, second = float(product.trace().real), float(np.vdot(product, product).real)
-    issue_warnings(_notes(sample, rows, beta, second / (first or 1.0) ** 2), stacklevel=3)
-    return scale * scale, first / p, second / p
+def _checked_moments(sample: Sample, beta: float) -> tuple[float, float, float]:
+    """Warn of a wrong model. Return a scale c, and the mean eigenvalue of S/c and of its square."""
+    rows = sample.rows
+    scale = 1.0
+    largest = float(data.largest(rows)) or 1.0
+    if not 1e-20 < largest < 1e20:  # inside this range, the checks' eighth powers stay finite
+        rows = rows / largest
+        scale = largest * largest
+    product = gram(rows) / sample.dof
+    trace = float(product.trace().real)
+    trace_of_square = squared_norm(product)
+    concentration = trace_of_square / (trace or 1.0) ** 2
+    issue_warnings(_notes(sample, rows, beta, concentration), stacklevel=3)
+    return scale, trace / sample.n_features, trace_of_square / sample.n_features
 
 
 def identity_test(
@@ -156,7 +167,7 @@ def identity_test(
     ddof: Whole | None = None,
     excess_kurtosis: float | None = None,
 ) -> SignificanceResult:
-    """Test that the population covariance is the identity.
+    r"""Test that the population covariance is the identity.
 
     Parameters
     ----------
@@ -176,6 +187,24 @@ def identity_test(
     SignificanceResult
         Large values speak against the null hypothesis.
 
+    Notes
+    -----
+    Let n be the degrees of freedom, $\gamma = p/n$, $\beta$ the excess kurtosis, and $\kappa = 2$
+    for real data and 1 for complex data. The likelihood ratio [1]_ is nearly normal, with the
+    variance $-\kappa (\log(1 - \gamma) + \gamma)$ and the mean
+
+    .. math:: p + \left(n - p - \frac{\kappa - 1}{2}\right) \log(1 - \gamma) + \beta \gamma / 2.
+
+    Ledoit and Wolf's statistic [2]_, divided by $\gamma$, has the mean $\kappa - 1 + \beta$ and the
+    variance $2 \kappa$.
+
+    References
+    ----------
+    .. [1] Z. Bai, D. Jiang, J. Yao and S. Zheng (2009), "Corrections to LRT on large-dimensional
+       covariance matrix by RMT", Annals of Statistics, 3822-3840.
+    .. [2] O. Ledoit and M. Wolf (2002), "Some hypothesis tests for the covariance matrix when the
+       dimension is large compared to the sample size", Annals of Statistics 30, 1081-1102.
+
     Examples
     --------
     >>> X = np.random.default_rng(0).uniform(-(3**0.5), 3**0.5, (100, 200))
@@ -183,25 +212,31 @@ def identity_test(
     (True, False)
     """
     checks.choice("method", method, ("auto", "lrt", "frobenius"))
-    sample = make_sample(X, assume_centered, ddof)
-    (_, n, kappa), p = sample, sample.rows.shape[1]
-    beta, gamma = entry_kurtosis(sample, sample.rows, excess_kurtosis), p / n
+    sample = make_sample(X, assume_centered=assume_centered, ddof=ddof)
+    n = sample.dof
+    p = sample.n_features
+    gamma = p / n
+    kappa = sample.kappa
+    beta = _kurtosis_if_white(sample, excess_kurtosis)
     if method == "frobenius" or (method == "auto" and p >= n):
-        scale, first, second = _traces(sample, beta)
-        distance = scale * (scale * (second - gamma * first * first) - 2 * first) + 1
+        scale, m1, m2 = _checked_moments(sample, beta)
+        # (tr (S - I)^2 - (tr S)^2 / n) / p, with tr S = p scale m1 and tr S^2 = p scale^2 m2.
+        distance = scale * (scale * (m2 - gamma * m1 * m1) - 2 * m1) + 1
         return significance(n * distance - (kappa - 1 + beta), 2 * kappa)
+
     if p >= n:
         raise ValueError(
             f"method 'lrt' needs fewer features than degrees of freedom, got {p} and {n}: use "
             "method='frobenius'"
         )
-    values = sample_eigenvalues(sample)
-    issue_warnings(_notes(sample, sample.rows, beta, _square(values)))
+    eigenvalues = sample_eigenvalues(sample)
+    issue_warnings(_notes(sample, sample.rows, beta, spectral_concentration(eigenvalues)))
     with np.errstate(divide="ignore"):
-        total = np.sum(values - 1 - np.log(values))
-    log = math.log1p(-gamma)
-    mean = p + (n - p) * log - (kappa - 1) / 2 * log + beta * gamma / 2
-    return significance(total - mean, -kappa * (log + gamma))
+        statistic = np.sum(eigenvalues - 1 - np.log(eigenvalues))
+    log_gap = math.log1p(-gamma)
+    mean = p + (n - p) * log_gap - (kappa - 1) / 2 * log_gap + beta * gamma / 2
+    variance = -kappa * (log_gap + gamma)
+    return significance(statistic - mean, variance)
 
 
 def sphericity_test(
@@ -212,7 +247,7 @@ def sphericity_test(
     ddof: Whole | None = None,
     excess_kurtosis: float | None = None,
 ) -> SignificanceResult:
-    """Test that the population covariance is a multiple of the identity, for any p and n.
+    r"""Test that the population covariance is a multiple of the identity, for any p and n.
 
     Parameters
     ----------
@@ -231,6 +266,19 @@ def sphericity_test(
     SignificanceResult
         Large values speak against the null hypothesis.
 
+    Notes
+    -----
+    In the notation of `identity_test`, n times John's statistic is nearly normal, with the mean
+    $p + \kappa - 1 + \beta$ and the variance $2 \kappa$ [1]_. The sign statistic is the sum of the
+    squared cosines between the rows, corrected for the estimate of their median [2]_.
+
+    References
+    ----------
+    .. [1] Q. Wang and J. Yao (2013), "On the sphericity test with large-dimensional observations",
+       Electronic Journal of Statistics 7, 2164-2192.
+    .. [2] C. Zou et al. (2014), "Multivariate sign-based high-dimensional tests for sphericity",
+       Biometrika 101, 229-236.
+
     Examples
     --------
     >>> X = np.random.default_rng(0).standard_normal((100, 200))
@@ -239,8 +287,8 @@ def sphericity_test(
     >>> sf.sphericity_test(X * np.linspace(1, 2, 200)).pvalue < 1e-3
     True
     """
-    sample = make_sample(X, assume_centered, ddof)
-    (_, n, kappa), p = sample, sample.rows.shape[1]
+    sample = make_sample(X, assume_centered=assume_centered, ddof=ddof)
+    p = sample.n_features
     if p < 2:
         raise ValueError("X has 1 feature, and sphericity needs at least 2")
     if not sample.rows.any():
@@ -249,16 +297,17 @@ def sphericity_test(
         if ddof is not None or excess_kurtosis is not None:
             raise ValueError("method 'sign' takes neither ddof nor excess_kurtosis")
         return sign_test(sample)
-    beta = entry_kurtosis(sample, sample.rows, excess_kurtosis)
-    _, first, second = _traces(sample, beta)
-    return significance(n * (second / first**2 - 1) - p - (kappa - 1 + beta), 2 * kappa)
+    beta = _kurtosis_if_white(sample, excess_kurtosis)
+    _, m1, m2 = _checked_moments(sample, beta)
+    john = m2 / m1**2 - 1
+    return significance(sample.dof * john - p - (sample.kappa - 1 + beta), 2 * sample.kappa)
 
 
 def independence_test(X: ArrayLike) -> SignificanceResult:
     """Test that the columns are uncorrelated, whatever their units and their own distributions.
 
-    The statistic is Schott's sum of the squared correlations. Its mean and variance are those over
-    all reorderings of each column, and a cube root brings it close to normal.
+    The statistic is Schott's sum of the squared correlations [1]_. Its mean and variance are those
+    over all reorderings of each column, and a cube root brings it close to normal.
 
     Parameters
     ----------
@@ -270,6 +319,11 @@ def independence_test(X: ArrayLike) -> SignificanceResult:
     SignificanceResult
         Large values speak against the null hypothesis.
 
+    References
+    ----------
+    .. [1] J. R. Schott (2005), "Testing for complete independence in high dimensions",
+       Biometrika 92, 951-956.
+
     Examples
     --------
     >>> X = np.random.default_rng(0).standard_normal((100, 200))
@@ -278,23 +332,14 @@ def independence_test(X: ArrayLike) -> SignificanceResult:
     >>> sf.independence_test(X + 0.2 * X[:, :1]).pvalue < 1e-3
     True
     """
-    rows, n, kappa = sample = make_sample(X, False, None)
-    (count, p), sizes = rows.shape, data.largest(rows, 0)
-    if p < 2 or count < 4:
+    sample = make_sample(X, assume_centered=False, ddof=None)
+    n_samples, n_features = sample.rows.shape
+    if n_features < 2 or n_samples < 4:
         raise ValueError(
-            f"X is {count} x {p}, and this test needs at least 4 samples of 2 features"
+            f"X is {n_samples} x {n_features}, and this test needs at least 4 samples of 2 features"
         )
-    if not sizes.all():
-        constant = data.name_columns(sizes == 0, data.column_names(X))
+    largest = data.largest(sample.rows, 0)
+    if not largest.all():
+        constant = data.name_columns(largest == 0, data.column_names(X))
         raise ValueError(f"X is constant in {constant}, and a constant has no correlations")
-    rows, kurtoses = unit_columns(rows, sizes)
-    product, betas = gram(rows), kurtoses - 1 - kappa
-    total, pairs = float(np.vdot(product, product).real), p * (p - 1) / 2
-    remedy = "Uncorrelated columns then look dependent: divide each row by its robust scale first"
-    issue_warnings(row_notes(sample, rows, float(betas.mean()), total / p**2, remedy))
-    # Pitman's fourth moment of a correlation, in Fisher's measure of each column's kurtosis.
-    k = ((count + 1) * betas + kappa * (kappa + 1)) * n / ((n - 1) * (n - 2))
-    variance = pairs * kappa * (n - 1) / (n**2 * (n + kappa))
-    variance += (k.sum() ** 2 - k @ k) / 2 * (n - 1) * (n - 2) / (count * (count + 1) * n**3)
-    spread = max(variance, 1e-300) / (pairs / n) ** 2 / 9
-    return significance(np.cbrt((total - p) / 2 / (pairs / n)) - 1 + spread, spread)
+    return correlation_test(sample, largest)

@@ -1,21 +1,15 @@
-"""What the tests share: their sample, their result, and the checks of their model."""
+"""What the tests of a covariance share: their sample, its moments, and their result."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .._base.pickling import pickled_by_name
-from .._base.types import Floats, Whole
-from .._base.warnings import ModelWarning
+from .._base.types import Floats, Numbers, Whole
 from .._input import data
-from .._sample import diagnosis
 from .._sample.diagnosis import KAPPA
-from .lss import kurtosis
-
-_GLANCE = 16
-_MATERIAL = 0.3  # standard deviations of a statistic; this shift makes a size of 5% nearly 9%
 
 
 @pickled_by_name
@@ -33,136 +27,97 @@ class SignificanceResult(NamedTuple):
     pvalue: float
 
 
-class Sample(NamedTuple):
-    """Checked data."""
-
-    rows: NDArray[Any]  # centred, unless the mean is known
-    n: int  # degrees of freedom
-    kappa: float
-
-
-def make_sample(X: ArrayLike, assume_centered: bool, ddof: Whole | None) -> Sample:
-    """Check the data, and centre them."""
-    rows = data.data_matrix(X, allow_complex=True)
-    n = data.degrees_of_freedom(len(rows), assume_centered, ddof)
-    if n < 2:
-        raise ValueError(f"X has {len(rows)} samples and 1 degree of freedom, too few for a test")
-    rows = rows if assume_centered else data.centred(rows)[0]
-    return Sample(rows, n, KAPPA["complex" if rows.dtype.kind == "c" else "real"])
-
-
-def entry_kurtosis(sample: Sample, white: NDArray[Any], given: float | None) -> float:
-    """Return the given excess kurtosis, or that of all the entries of the whitened data."""
-    if given is not None:
-        return kurtosis(given, sample.kappa)
-    squares = abs(white).ravel("K")
-    if not (largest := squares.max(initial=0.0)):
-        return 0.0
-    squares /= largest
-    squares *= squares
-    beta = squares.size * squares.dot(squares) / squares.sum() ** 2 - 1 - sample.kappa
-    if sample.n < len(white):
-        # Centring mixes each entry with the others, which brings it nearer to Gaussian.
-        beta *= len(white) ** 2 * (len(white) - 1) / ((len(white) - 1) ** 3 + 1)
-    return max(float(beta), -sample.kappa)
-
-
-def unit_columns(rows: NDArray[Any], sizes: Floats) -> tuple[NDArray[Any], Floats]:
-    """Return the columns at length 1, and their kurtoses. `sizes` are their largest magnitudes."""
-    rows = rows / sizes
-    rows /= np.linalg.norm(rows, axis=0)
-    return rows, len(rows) * (abs(rows) ** 4).sum(axis=0)
-
-
 def significance(
     deviation: float, variance: float, alternative: str = "greater"
 ) -> SignificanceResult:
-    """Refer a statistic's distance from its mean to the normal law."""
+    """Refer a statistic's distance from its mean to the normal distribution."""
     score = float(deviation / math.sqrt(variance))
-    signed = {"greater": score, "less": -score, "two-sided": abs(score)}[alternative]
-    tail = 0.5 * math.erfc(signed / math.sqrt(2))
-    return SignificanceResult(score, 2 * tail if alternative == "two-sided" else tail)
+    if alternative == "two-sided":
+        pvalue = 2 * _normal_tail(abs(score))
+    elif alternative == "less":
+        pvalue = _normal_tail(-score)
+    else:
+        pvalue = _normal_tail(score)
+    return SignificanceResult(score, pvalue)
+
+
+def _normal_tail(score: float) -> float:
+    return 0.5 * math.erfc(score / math.sqrt(2))
+
+
+class Sample(NamedTuple):
+    """Checked data. In the tests' formulas, n is `dof` and p is `n_features`."""
+
+    rows: Numbers  # centred, unless the mean is known
+    dof: int  # the degrees of freedom
+    kappa: float  # 2 for real data, 1 for complex data
+
+    @property
+    def n_samples(self) -> int:
+        return self.rows.shape[0]
+
+    @property
+    def n_features(self) -> int:
+        return self.rows.shape[1]
+
+
+def make_sample(X: ArrayLike, *, assume_centered: bool, ddof: Whole | None) -> Sample:
+    """Check the data, and centre them."""
+    rows = data.data_matrix(X, allow_complex=True)
+    dof = data.degrees_of_freedom(len(rows), assume_centered, ddof)
+    if dof < 2:
+        raise ValueError(f"X has {len(rows)} samples and 1 degree of freedom, too few for a test")
+    if not assume_centered:
+        rows = data.centred(rows)[0]
+    field = "complex" if rows.dtype.kind == "c" else "real"
+    return Sample(rows, dof, KAPPA[field])
+
+
+def pooled_kurtosis(sample: Sample, white: Numbers) -> float:
+    """Estimate the excess kurtosis from all the entries x of the whitened sample.
+
+        beta = mean(|x|^4) / mean(|x|^2)^2 - 1 - kappa
+
+    Centring N rows leaves ``(1 - 1/N) x`` less 1/N of each other entry. Cumulants add, so that
+    multiplies beta by ``((N - 1)^3 + 1) / (N^2 (N - 1))``, which is undone here.
+    """
+    squares = abs(white).ravel("K")
+    largest = squares.max(initial=0.0)
+    if not largest:
+        return 0.0
+    squares /= largest  # so that no fourth power overflows
+    squares *= squares
+    beta = squares.size * squares.dot(squares) / squares.sum() ** 2 - 1 - sample.kappa
+    N = len(white)
+    if sample.dof < N:
+        beta *= N**2 * (N - 1) / ((N - 1) ** 3 + 1)
+    return max(float(beta), -sample.kappa)
+
+
+def unit_columns(rows: Numbers, largest: Floats) -> tuple[Numbers, Floats]:
+    """Return the columns at length 1, and their kurtoses ``mean(|x|^4) / mean(|x|^2)^2``.
+
+    `largest` is each column's greatest magnitude. Dividing by it first keeps the squares finite.
+    """
+    rows = rows / largest
+    rows /= np.linalg.norm(rows, axis=0)
+    kurtoses = len(rows) * (abs(rows) ** 4).sum(axis=0)
+    return rows, kurtoses
 
 
 def sample_eigenvalues(sample: Sample) -> Floats:
     """Return the p eigenvalues of the sample covariance, with those past its rank exactly 0."""
-    p = sample.rows.shape[1]
-    singular = np.linalg.svd(sample.rows, compute_uv=False)[: sample.n]
-    return np.concatenate([singular**2 / sample.n, np.zeros(p - singular.size)])
+    singular_values = np.linalg.svd(sample.rows, compute_uv=False)[: sample.dof]
+    zeros = np.zeros(sample.n_features - singular_values.size)
+    return np.concatenate([singular_values**2 / sample.dof, zeros])
 
 
-def gram(rows: NDArray[Any]) -> NDArray[Any]:
-    """Return the smaller of the two products of the rows with themselves."""
-    return rows @ rows.conj().T if len(rows) < rows.shape[1] else rows.conj().T @ rows
+def gram(rows: Numbers) -> Numbers:
+    """Return the smaller of ``X X*`` and ``X* X``, whose positive eigenvalues are the same."""
+    n_samples, n_features = rows.shape
+    return rows @ rows.conj().T if n_samples < n_features else rows.conj().T @ rows
 
 
-def row_notes(
-    sample: Sample, rows: NDArray[Any], beta: float, square: float, remedy: str
-) -> list[Warning]:
-    """Look for heavy tails and autocorrelation in `rows`, which are the sample's, rescaled.
-
-    `square` is ``tr S^2 / (tr S)^2``. Either fault shifts a statistic by about p/2 times the
-    variance of the row spectrum that it gives.
-    """
-    (count, p), notes, lengths = rows.shape, list[Warning](), diagnosis.squared_lengths(rows)
-    total = float(lengths.sum())
-    if count - sample.n > 1 or not 0 < total < math.inf:
-        return notes
-
-    def fourth() -> float:
-        product = gram(rows / math.sqrt(total))
-        product = product @ product
-        return float(np.vdot(product, product).real) / square**2
-
-    seen = diagnosis.moments(lengths, total, None, count, square)
-    excess = diagnosis.tail_excess(seen, sample.kappa, max(beta, 0.0) / p, fourth)
-    if p * excess / 2 > _MATERIAL:
-        notes.append(diagnosis.heavy_tails(excess, remedy))
-    rho = diagnosis.lag_one(rows, total, seen, sample.n < count)
-    if p * rho**2 > _MATERIAL:
-        advice = "Test the residuals of an autoregression, or rows that lie far enough apart"
-        notes.append(diagnosis.correlated(rho, advice))
-    return notes
-
-
-def entry_notes(rows: NDArray[Any], beta: float, square: float) -> list[Warning]:
-    """Warn if the entries' excess kurtosis is too large for the normal limit.
-
-    That leaves out a variance of order beta^2/p; at 1, a size of 5% has about doubled.
-    """
-    count, p = rows.shape
-    if beta < 4 or beta * beta < p:
-        return []
-    # Unequal variances raise the pooled kurtosis too, so each column is judged by its own.
-    sizes = data.largest(rows, 0)
-    own = unit_columns(rows[:, sizes > 0], sizes[sizes > 0])[1].mean() - 3
-    if own < max(1.5, 8 * math.sqrt(24 * square / count)):
-        return []
-    message = (
-        f"the entries of X are heavy-tailed or mostly zero: an excess kurtosis of {beta:.0f} is "
-        f"too much for this test on {p} features, and its p-value can be far off. Transform the "
-        "columns, or use independence_test, which allows any"
-    )
-    return [ModelWarning(message)]
-
-
-def standardised_notes(rows: NDArray[Any], room: float) -> list[Warning]:
-    """Warn if the columns' variances agree far better than chance allows.
-
-    `room` is the variance of an entry's square, over its squared mean.
-    """
-    count, p = rows.shape
-    if p < 2 or room < 0.3:
-        return []
-    allowed = min(1e-6 ** (2 / (p - 1)), 0.05) * room / count
-    # The first few columns nearly always show that they were not.
-    for part in rows[:, :_GLANCE], rows:
-        variances = diagnosis.squared_lengths(part.T)
-        total, square = float(variances.sum()), float(variances.dot(variances))
-        if not 0 < variances.size * square <= (1 + allowed) * total * total < math.inf:
-            return []
-    message = (
-        "the columns of X have been standardised, so their variances do not scatter as this test "
-        "assumes, and it will hardly ever reject. Use independence_test, or the raw data"
-    )
-    return [ModelWarning(message)]
+def squared_norm(matrix: Numbers) -> float:
+    """Return the squared Frobenius norm, which for a Hermitian matrix A is ``tr A^2``."""
+    return float(np.vdot(matrix, matrix).real)

@@ -3,95 +3,94 @@
 The statistic is the sum of the squared cosines between the rows (Zou, Peng, Feng and Wang, 2014).
 """
 
-import math
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-from .._base.types import Floats
-from .._base.warnings import ModelWarning, issue_warnings
+from .._base.types import Floats, Numbers
+from .._base.warnings import issue_warnings
 from .._input import data
 from .._sample.diagnosis import squared_lengths
-from .samples import Sample, SignificanceResult, gram, row_notes, significance, standardised_notes
+from .model_checks import row_notes, skewness_notes, standardised_notes
+from .samples import Sample, SignificanceResult, gram, significance, squared_norm
 
-_STEPS, _SETTLED = 500, 1e-7
-_NEAREST = 1e-9  # of the typical distance; the median can fall on a row
-# By simulation, a size of 5% passes 8% where the entries' squared skewness is above the first of
-# these, or above the second times p / sqrt(n).
-_MOST_SKEW, _MOST_SKEW_WHEN_TALL = 2.5, 0.8
-_DECISIVE = 4.0  # standard errors
+_MAX_STEPS = 500
+_TOL = 1e-7  # on a step, over the harmonic mean of the distances: about the angle that a row turns
+# The median can fall on a row, so a distance counts as at least this fraction of the typical one.
+_LEAST_DISTANCE = 1e-9
+# A row within this fraction is taken to be at the median, and to have no direction.
+_AT_MEDIAN = 1e3 * _LEAST_DISTANCE
 
 
-def _from_median(rows: NDArray[Any]) -> NDArray[Any]:
-    """Return the rows less their spatial median, by Weiszfeld's iteration."""
+def _subtract_spatial_median(rows: Numbers) -> Numbers:
+    """Return the rows less the point whose distances from them have the least sum.
+
+    Weiszfeld's iteration moves that point to the mean of the rows, weighted by 1/distance.
+    """
     rows = rows - np.median(rows.real, axis=0)
-    for _ in range(_STEPS):
+    for _ in range(_MAX_STEPS):
         lengths = np.sqrt(squared_lengths(rows))
         typical = np.median(lengths[lengths > 0])
-        weights = 1 / np.maximum(lengths, _NEAREST * typical)
+        weights = 1 / np.maximum(lengths, _LEAST_DISTANCE * typical)
         step = weights @ rows / weights.sum()
         rows -= step
-        if np.linalg.norm(step) * weights.mean() < _SETTLED:
+        if np.linalg.norm(step) * weights.mean() < _TOL:
             break
     return rows
 
 
 def _median_bias(lengths: Floats) -> float:
-    """Return the sum of the squared correlations between rows that a shared median brings."""
-    count, shares = lengths.size, 1 / lengths / (1 / lengths).sum()
-    own = count * shares**2 - 2 * shares
-    factors = np.array([shares, np.ones(count)]) / np.sqrt(1 + own)
-    mixed = np.array([[count, -1], [-1, 0]]) @ (factors @ factors.T)
-    return float((mixed @ mixed).trace() - ((own / (1 + own)) ** 2).sum())
+    """Return the sum of the squared correlations between rows that a shared median brings.
 
+    Let e_i be the true directions, and w_i the weights 1/length, scaled to sum to 1. To first order
+    the i-th centred row points along ``e_i - w_i sum(e)``. So rows i and j have the correlation
 
-def _skew_notes(signs: NDArray[Any]) -> list[Warning]:
-    """Warn if the columns are skewed. Elliptical rows, which the test assumes, are symmetric.
+        C_ij = (n w_i w_j - w_i - w_j) / sqrt((1 + d_i)(1 + d_j)),        d_i = n w_i^2 - 2 w_i
 
-    The evidence is the sum of all the cubes, or, for skews of both signs, that of the products of a
-    column's cubes in different rows. Each has mean 0 under symmetry, however heavy the tails are.
+    This is ``F' M F``, with F of 2 rows and M = [[n, -1], [-1, 0]]. The sum of its squares is then
+    ``tr (M F F')^2``, from which the terms with i = j are taken.
     """
-    count, p = signs.shape
-    entries = signs.real[:, signs.real.any(axis=0)]
-    entries = entries / np.sqrt(np.mean(entries * entries, axis=0))
-    cubes = entries * entries * entries
-    sixths = np.einsum("ij,ij->j", cubes, cubes)
-    skews = cubes.mean(axis=0)
-    squared_skew = float(skews @ skews) / p
-    by_row = cubes.sum(axis=1)
-    products = count**2 * p * squared_skew - sixths.sum()
-    is_decisive = abs(by_row.sum()) > _DECISIVE * np.linalg.norm(by_row)
-    is_decisive |= products > _DECISIVE * math.sqrt(2 * sixths @ sixths)
-    material = min(_MOST_SKEW, _MOST_SKEW_WHEN_TALL * p / math.sqrt(count))
-    if squared_skew < material or not is_decisive:
-        return []
-    message = (
-        "the entries of X are skewed, as counts are: the sign test assumes symmetry, and at a "
-        f"skewness of {math.sqrt(squared_skew):.1f} it rejects too often. Transform the columns, "
-        "or use independence_test, which allows any"
-    )
-    return [ModelWarning(message)]
+    n = lengths.size
+    w = 1 / lengths / (1 / lengths).sum()
+    d = n * w**2 - 2 * w
+    F = np.array([w, np.ones(n)]) / np.sqrt(1 + d)
+    product = np.array([[n, -1], [-1, 0]]) @ (F @ F.T)
+    diagonal = d / (1 + d)
+    return float((product @ product).trace() - (diagonal**2).sum())
 
 
 def sign_test(sample: Sample) -> SignificanceResult:
-    """Do the work of ``sphericity_test(method="sign")``."""
-    centred = sample.n < len(sample.rows)
+    """Do the work of ``sphericity_test(method="sign")``.
+
+    Under sphericity, the squared cosine of two rows has the distribution
+    ``Beta(1/kappa, (p - 1)/kappa)``, with mean 1/p and variance
+    ``kappa (p - 1) / (p^2 (p + kappa))``, and different pairs are uncorrelated. A correlation C
+    between the two rows adds ``C^2 (1 - 1/p)`` to the mean.
+    """
     kappa = sample.kappa
-    p = sample.rows.shape[1]
+    p = sample.n_features
+    is_centred = sample.dof < sample.n_samples
     rows = sample.rows / data.largest(sample.rows)
-    notes = standardised_notes(rows, kappa * centred)
-    if centred:
-        rows = _from_median(rows)
+    notes: list[Warning] = []
+    if is_centred:
+        notes += standardised_notes(rows, kappa)
+        rows = _subtract_spatial_median(rows)
+
     lengths = np.sqrt(squared_lengths(rows))
-    apart = lengths > 1e3 * _NEAREST * np.median(lengths)
-    signs, count = rows[apart] / lengths[apart, None], int(apart.sum())
-    if count < 3:
+    has_direction = lengths > _AT_MEDIAN * np.median(lengths)
+    lengths = lengths[has_direction]
+    signs = rows[has_direction] / lengths[:, None]
+    n_signs = len(signs)
+    if n_signs < 3:
         raise ValueError("X has under 3 rows away from its centre, too few for a test")
-    product = gram(signs)
-    total, pairs = float(np.vdot(product, product).real), count * (count - 1)
-    notes += row_notes(sample._replace(n=count - centred), signs, 0.0, total / count**2, "")
-    notes += _skew_notes(signs)
+    statistic = squared_norm(gram(signs))  # over ordered pairs, and 1 for each row with itself
+
+    kept = sample._replace(dof=n_signs - is_centred)
+    notes += row_notes(kept, signs, beta=0.0, concentration=statistic / n_signs**2, remedy="")
+    notes += skewness_notes(signs)
     issue_warnings(notes, stacklevel=3)
-    mean = count + pairs / p + (_median_bias(lengths[apart]) * (1 - 1 / p) if centred else 0.0)
-    return significance(total - mean, 2 * pairs * kappa * (p - 1) / (p**2 * (p + kappa)))
+
+    n_ordered_pairs = n_signs * (n_signs - 1)
+    mean = n_signs + n_ordered_pairs / p
+    if is_centred:
+        mean += _median_bias(lengths) * (1 - 1 / p)
+    variance = 2 * n_ordered_pairs * kappa * (p - 1) / (p**2 * (p + kappa))
+    return significance(statistic - mean, variance)
