@@ -9,7 +9,11 @@ transform is m, and the rows' is v. With equal weights the rows' B is just 1 - g
 
 The side that is further out *leads*. It is expanded in 1/u, which may pass through 0, and the
 other in u, which may near 0. Each coefficient is then a mean of products of ``r = u/(u - t)`` and
-``q = t/(u - t)``, and none cancels. A series is the array of its first three coefficients.
+``q = t/(u - t)``, and none cancels. `means[QR]` is E[q r], and so on.
+
+A series is the array of its first three coefficients. A 0 marks a value at the solved point. The
+variables are e, where the follower is at ``u0 (1 + e)``; h, where the leader is at ``u0/(1 + h)``;
+and in the end ``z/z0 - 1``.
 """
 
 import numpy as np
@@ -18,7 +22,7 @@ from .._kernels.basics import Complexes, Floats
 from .._kernels.solve.resolvent import QQ, QQQ, QQR, QR, QRR, RR, RRR, Q, R
 
 _ONE_PLUS = np.array([[1.0], [1.0], [0.0]], np.complex128)  # the series 1 + x
-RECIPROCAL = np.array([[1.0], [-1.0], [1.0]], np.complex128)  # and 1/(1 + x)
+_RECIPROCAL = np.array([[1.0], [-1.0], [1.0]], np.complex128)  # and 1/(1 + x)
 
 
 def _composed(outer: Complexes, inner: Complexes) -> Complexes:
@@ -33,15 +37,17 @@ def _inverted(series: Complexes) -> Complexes:
     return np.array([0 * slope, slope, -(series[2] * slope) * slope * slope])
 
 
-def _divided(top: Complexes, bottom: Complexes) -> Complexes:
+def _divided(numerator: Complexes, denominator: Complexes) -> Complexes:
     """Return the quotient of two series, the second of which starts with 1."""
-    first = top[1] - top[0] * bottom[1]
-    return np.array([top[0], first, top[2] - first * bottom[1] - top[0] * bottom[2]])
+    constant = numerator[0]
+    first = numerator[1] - constant * denominator[1]
+    second = numerator[2] - first * denominator[1] - constant * denominator[2]
+    return np.array([constant, first, second])
 
 
-def _g(means: Complexes, factor: Floats) -> Complexes:
-    """Return g as a series in e, at ``u (1 + e)``."""
-    return factor * np.array([-means[Q], means[QR], -means[QRR]])
+def _g_in_e(means: Complexes, c: Floats) -> Complexes:
+    """Return the follower's g, which is ``-c E[q / (1 + r e)]``, as a series in e."""
+    return c * np.array([-means[Q], means[QR], -means[QRR]])
 
 
 def _follower(means: Complexes, b: Complexes) -> tuple[Complexes, Complexes]:
@@ -50,35 +56,50 @@ def _follower(means: Complexes, b: Complexes) -> tuple[Complexes, Complexes]:
     `b` is the other side's B over its value, as a series in e. Then z/z0 is ``(1 + e) b``, and the
     transform is ``-E[u0 / (u - t)] / (z0 b)``.
     """
-    e = _inverted(np.array([b[0], 1 + b[1], b[1] + b[2]]))
-    resolvent = np.array([means[R], -means[RR], means[RRR]])
+    z_in_e = np.array([b[0], 1 + b[1], b[1] + b[2]])
+    e = _inverted(z_in_e)
+    resolvent = np.array([means[R], -means[RR], means[RRR]])  # E[u0 / (u - t)] = E[r / (1 + r e)]
     return e, _divided(_composed(resolvent, e), _composed(b, e))
 
 
 def with_equal_weights(
-    means: Complexes, gamma: Floats, z_over_u: Complexes, companion: bool
+    means: Complexes, gamma: Floats, z_over_u: Complexes, *, companion: bool
 ) -> Complexes:
-    """Return the series of -z0 m or -z0 v, without the population's mass at zero."""
-    b = -_g(means, gamma) / z_over_u
+    """Return the series of -z0 m or -z0 v, without the population's mass at zero.
+
+    The population follows, and the rows' B is ``1 - g``, whose value is z0/u0.
+    """
+    b = -_g_in_e(means, gamma) / z_over_u
     b[0] = 1
-    e, series = _follower(means, b)
-    return z_over_u * _composed(RECIPROCAL, e) if companion else series  # v = -1/u
+    e, m_series = _follower(means, b)
+    if companion:  # v = -1/u, so -z0 v = (z0/u0) / (1 + e)
+        return z_over_u * _composed(_RECIPROCAL, e)
+    return m_series
 
 
 def with_rows(
-    of_columns: Complexes, of_rows: Complexes, gamma: float, companion: bool
+    population_means: Complexes, row_means: Complexes, gamma: float, *, companion: bool
 ) -> Complexes:
     """Return the series of -z0 m or -z0 v, without that side's mass at zero."""
-    rows_lead = abs(of_rows[QQ]) < gamma * abs(of_columns[QQ])
-    lead, other = np.where(rows_lead, of_rows, of_columns), np.where(rows_lead, of_columns, of_rows)
-    lead_factor, other_factor = np.where(rows_lead, 1, gamma), np.where(rows_lead, gamma, 1)
-    g = _g(other, other_factor)
-    # At u/(1 + h), the lead's g is -c E[q (1 + h)/(1 - q h)], and its B goes as E[q/(1 - q h)].
-    h_slope = -g[1] / (lead_factor * lead[QR])
-    h_bend = -(g[2] / lead_factor + lead[QQR] * h_slope * h_slope) / lead[QR]
-    b_in_h = np.array([lead[Q], lead[QQ], lead[QQQ]]) / lead[Q]
-    e, of_other = _follower(other, _composed(b_in_h, np.array([0 * h_slope, h_slope, h_bend])))
-    # E[u / (u - t)] is a constant less g/c.
-    mean = -_composed(g, e) / lead_factor
-    mean[0] = lead[R]
-    return np.where(rows_lead == companion, _divided(mean, _ONE_PLUS), of_other)
+    rows_lead = abs(row_means[QQ]) < gamma * abs(population_means[QQ])
+    leader = np.where(rows_lead, row_means, population_means)
+    follower = np.where(rows_lead, population_means, row_means)
+    leader_c = np.where(rows_lead, 1, gamma)
+    follower_c = np.where(rows_lead, gamma, 1)
+
+    # The leader's g is -c E[q (1 + h)/(1 - q h)] = -c (E[q] + E[q r] h + E[q q r] h^2 + ...).
+    # It equals the follower's, which gives h as a series in e.
+    g = _g_in_e(follower, follower_c)
+    h1 = -g[1] / (leader_c * leader[QR])
+    h2 = -(g[2] / leader_c + leader[QQR] * h1 * h1) / leader[QR]
+    h = np.array([0 * h1, h1, h2])
+
+    # The leader's B is proportional to E[q / (1 - q h)].
+    b_in_h = np.array([leader[Q], leader[QQ], leader[QQQ]]) / leader[Q]
+    e, follower_series = _follower(follower, _composed(b_in_h, h))
+
+    # The leader's transform is -E[r]/z, and E[r] is a constant less g/c.
+    mean_r = -_composed(g, e) / leader_c
+    mean_r[0] = leader[R]
+    leader_series = _divided(mean_r, _ONE_PLUS)
+    return np.where(rows_lead == companion, leader_series, follower_series)

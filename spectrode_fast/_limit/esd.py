@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.pickling import check_stored_version, pickled_by_name
-from .._base.types import Floats, Whole
+from .._base.types import Floats, Numbers, Whole
 from .._base.warnings import AccuracyWarning
 from .._input import checks, limits
+from .._kernels.basics import Complexes
 from .._kernels.jit import undispatched
 from .._kernels.read import lookup
 from .._kernels.solve.layout import PanelTable
@@ -26,7 +27,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _STATE_VERSION = 2  # adds the row spectrum, and its columns in the table of edges
-_density = undispatched(lookup.density)
+_LEAST_TOL = 1e-14  # of an expectation; below it, only rounding would be refined
+_density_kernel = undispatched(lookup.density)
 
 
 @pickled_by_name
@@ -60,9 +62,13 @@ class ESD(Frozen):
     def _wrap(
         cls, psd: PSD, gamma: float, tol: float, solution: Solution, rows: PSD | None = None
     ) -> "ESD":
+        """Make the ESD of a finished solve."""
         esd = cls.__new__(cls)
+        esd._psd = psd
+        esd._gamma = gamma
+        esd._tol = tol
+        esd._solution = solution
         esd._rows = rows
-        esd._psd, esd._gamma, esd._tol, esd._solution = psd, gamma, tol, solution
         return esd
 
     @property
@@ -92,7 +98,7 @@ class ESD(Frozen):
 
     @property
     def mass_at_zero(self) -> float:
-        """The share of the sample eigenvalues that are exactly zero."""
+        """The fraction of the sample eigenvalues that are exactly zero."""
         return self._solution.at_zero
 
     @property
@@ -100,11 +106,13 @@ class ESD(Frozen):
         """A measured bound on the error of the CDF."""
         return self._solution.error
 
+    # An ESD with no intervals has all its mass at zero, and no panels for a kernel to read.
+
     def _density(self, x: Floats) -> Floats:
         if self._solution.masses.size == 0:
             return np.where(np.isnan(x), np.nan, 0.0)
         out = np.empty(x.size)
-        _density(self._solution.table, x, out)
+        _density_kernel(self._solution.table, x, out)
         return out
 
     def _cumulative(self, x: Floats, upper: bool) -> Floats:
@@ -124,17 +132,24 @@ class ESD(Frozen):
     def support(self) -> tuple[float, float]:
         """Return the lowest and the highest point, counting a mass at zero."""
         ends = self._solution.edges[:, X]
-        return 0.0 if self.mass_at_zero else float(ends[0]), float(ends.max(initial=0.0))
+        lowest = 0.0 if self.mass_at_zero else float(ends[0])
+        return lowest, float(ends.max(initial=0.0))
 
     def mean(self) -> float:
         """Return the mean, which is the population's."""
         return mixture(self._psd).mean_and_std()[0]
 
     def std(self) -> float:
-        """Return the standard deviation."""
+        """Return the standard deviation.
+
+        Its square is ``Var[t] + gamma E[w^2] E[t]^2``, for the population's eigenvalues t and the
+        rows' weights w.
+        """
         mean, deviation = mixture(self._psd).mean_and_std()
-        spread = math.hypot(*mixture(self._rows).mean_and_std()) if self._rows else 1.0
-        return math.hypot(deviation, math.sqrt(self._gamma) * spread * mean)
+        rms_weight = 1.0
+        if self._rows is not None:
+            rms_weight = math.hypot(*mixture(self._rows).mean_and_std())
+        return math.hypot(deviation, math.sqrt(self._gamma) * rms_weight * mean)
 
     def mode(self) -> float:
         """Return the highest point of the density, or 0 if all the mass is at zero."""
@@ -142,31 +157,39 @@ class ESD(Frozen):
             return 0.0
         candidates = summaries.peak_candidates(self._solution.table.panels)
         candidates = np.append(candidates, self.intervals.mean(axis=1))
-        return float(candidates[np.argmax(self.pdf(np.maximum(candidates, 0.0)))].clip(0.0))
+        candidates = np.maximum(candidates, 0.0)
+        return float(candidates[np.argmax(self.pdf(candidates))])
 
     def _moment_diverges(self, k: float) -> bool:
         if k >= 0 or self.support()[0] > 0:
             return False
-        return -k >= (0.0 if self.mass_at_zero else 0.5 if self.pdf(0.0) == math.inf else 1.0)
+        if self.mass_at_zero:
+            return True
+        if self.pdf(0.0) == math.inf:  # it goes as x^(-1/2)
+            return k <= -0.5
+        return k <= -1
 
     def _integral(self, h: Function, low: float, high: float, atoms: bool = True) -> Any:
-        def checked(x: Floats) -> np.ndarray:
+        def checked_h(x: Floats) -> Numbers:
             return checks.call_vectorised("h", h, x)
 
-        tol, panels = max(self._tol, 1e-14), self._solution.table.panels
-        total, size, error = summaries.integrate(panels, checked, tol, (low, high))
+        tol = max(self._tol, _LEAST_TOL)
+        panels = self._solution.table.panels
+        value, absolute, error = summaries.integrate(panels, checked_h, tol, (low, high))
         if atoms and self.mass_at_zero and low <= 0 <= high:
-            total += self.mass_at_zero * checked(np.zeros(1))[0]
-        if np.isnan(total) or error > tol * size:
+            value += self.mass_at_zero * checked_h(np.zeros(1))[0]
+        if np.isnan(value) or error > tol * absolute:
             warnings.warn(
-                f"the expectation of h came to {total}, with an error of about {error:.1e}: h may "
+                f"the expectation of h came to {value}, with an error of about {error:.1e}: h may "
                 "be undefined or not integrable on the support",
                 AccuracyWarning,
                 stacklevel=3,
             )
-        return complex(total) if np.iscomplexobj(total) else float(total)
+        return complex(value) if np.iscomplexobj(value) else float(value.real)
 
-    def _transform(self, z: ArrayLike, *, companion: bool, derivative: Whole) -> Any:
+    def _transform(
+        self, z: ArrayLike, *, companion: bool, derivative: Whole
+    ) -> Complexes | np.complex128:
         request = stieltjes.Request(
             psd=self._psd,
             row_psd=unequal(self._rows),
@@ -211,7 +234,7 @@ class ESD(Frozen):
             return np.empty(0), np.empty(0)
         x = summaries.plotting_grid(self._solution.table.panels, points).ravel()
         if self.pdf(0.0) == math.inf:
-            x[0] = x[1] / 16
+            x[0] = x[1] / 16  # where x^(-1/2) is four times its value at the next point
         return x, self.pdf(x)
 
     def plot(self, ax: "Axes | None" = None, *, sample: ArrayLike | None = None) -> "Axes":
@@ -230,12 +253,12 @@ class ESD(Frozen):
         return plot_esd(self, ax, sample)
 
     def __repr__(self) -> str:
-        intervals, parts = self.intervals, [f"gamma={self._gamma:.6g}"]
+        intervals = self.intervals
+        parts = [f"gamma={self._gamma:.6g}"]
         if len(intervals):
-            parts.append(
-                f"{len(intervals)} interval{'s' if len(intervals) > 1 else ''} in "
-                f"[{intervals[0, 0]:.6g}, {intervals[-1, 1]:.6g}]"
-            )
+            noun = "interval" if len(intervals) == 1 else "intervals"
+            span = f"[{intervals[0, 0]:.6g}, {intervals[-1, 1]:.6g}]"
+            parts.append(f"{len(intervals)} {noun} in {span}")
         if self.mass_at_zero:
             parts.append(f"mass at zero {self.mass_at_zero:.6g}")
         rows = f" and the rows {self._rows!r}" if self._rows else ""
@@ -244,7 +267,6 @@ class ESD(Frozen):
     def __getstate__(self) -> dict[str, Any]:
         # The panels travel too, so that a worker's result is not solved again where it arrives.
         solution = self._solution
-        arrays = solution.table._asdict() | {"edges": solution.edges, "masses": solution.masses}
         return {
             "version": _STATE_VERSION,
             "psd": self._psd,
@@ -253,26 +275,33 @@ class ESD(Frozen):
             "tol": self._tol,
             "mass_at_zero": solution.at_zero,
             "error_estimate": solution.error,
-        } | {key: checks.read_only(array) for key, array in arrays.items()}
+            "panels": checks.read_only(solution.table.panels),
+            "bounds": checks.read_only(solution.table.bounds),
+            "edges": checks.read_only(solution.edges),
+            "masses": checks.read_only(solution.masses),
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_stored_version(state, "ESD", _STATE_VERSION)
-        panels, bounds, edges, masses = (
-            np.array(state[key], dtype=np.float64, order="C")
-            for key in ("panels", "bounds", "edges", "masses")
-        )
-        self._psd, self._gamma, self._tol = state["psd"], state["gamma"], state["tol"]
+
+        def array(key: str) -> Floats:
+            """Return a copy, because the kernels are not compiled for read-only arrays."""
+            return np.array(state[key], dtype=np.float64, order="C")
+
+        self._psd = state["psd"]
+        self._gamma = state["gamma"]
+        self._tol = state["tol"]
         self._rows = state["row_spectrum"] if state["version"] > 1 else None
         self._solution = Solution(
-            PanelTable(panels, bounds),
-            edges,
-            masses,
-            state["mass_at_zero"],
-            state["error_estimate"],
+            table=PanelTable(array("panels"), array("bounds")),
+            edges=array("edges"),
+            masses=array("masses"),
+            at_zero=state["mass_at_zero"],
+            error=state["error_estimate"],
         )
 
 
-def as_esd(value: Any) -> ESD:
+def as_esd(value: object) -> ESD:
     """Return `value`, which must be an ESD for equal weights."""
     if not isinstance(value, ESD):
         raise TypeError(f"esd must be an ESD, from spectrode(psd, gamma), got {value!r:.80}")

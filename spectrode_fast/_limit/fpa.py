@@ -2,22 +2,27 @@
 
 import math
 import warnings
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._base.pickling import pickled_by_name
-from .._base.types import Floats, Real, Whole
+from .._base.types import Floats, Mask, Real, Whole
 from .._base.warnings import AccuracyWarning
 from .._input import checks
+from .._kernels.basics import Complexes, Ints
 from .._kernels.solve import fpa as kernels
 from .psd import PSD, as_psd, mixture
 
+# With fewer atoms than this, the kernel fills its vector lanes with points, and not with atoms.
 _SIMD_ACROSS_ATOMS_FROM = 64
-_SLICE = 50_000_000  # terms in one call into a kernel, during which Ctrl-C goes unnoticed
-_STEP_COST, _BOX_COST = 16, 100  # in such terms
-_MOST_STEPS = 2.0**53  # they are counted in doubles
+# Work is counted in atoms' terms. These rough costs only size the slices, and change no result.
+_SLICE = 50_000_000  # in one call into a kernel, during which Ctrl-C goes unnoticed
+_STEP_COST = 16
+_UNIFORM_COST = 100
+_MAX_BATCH = 4096  # points
+_MAX_STEPS = 2.0**53  # they are counted in doubles
 
 
 @pickled_by_name
@@ -42,41 +47,51 @@ class FPAResult(NamedTuple):
     converged: NDArray[np.bool_]
 
 
-def _iterate(psd: PSD, settings: tuple[float, float, float], points: Floats) -> None:
-    """Step a batch of points until each has finished, dropping the finished ones as it goes."""
-    (t, w), boxes = mixture(psd).positive_atoms(), mixture(psd).boxes
-    wt, lanes = w * t, np.empty((kernels.LANE_ROWS, kernels.LANES))
-    few_atoms = 0 < t.size < _SIMD_ACROSS_ATOMS_FROM and boxes.size == 0
-    live, work, spent = np.arange(points.shape[1]), points.copy(), 0
-    while live.size:
-        # Short rounds at first, so that finished points do not idle in their lanes for long.
-        rounds = max(min(32 + spent // 8, _SLICE // (live.size * _cost(psd))), 1)
-        if few_atoms:
-            kernels.across_points(t, wt, settings, rounds, work, lanes)
+def _cost_of_step(psd: PSD) -> int:
+    return mixture(psd).atoms.size + _UNIFORM_COST * len(mixture(psd).boxes) + _STEP_COST
+
+
+def _iterate_batch(psd: PSD, gamma: float, points: Floats, tol: float, max_steps: float) -> None:
+    """Step the columns of `points` until each has finished, dropping those that have as it goes."""
+    atoms, weights = mixture(psd).positive_atoms()
+    boxes = mixture(psd).boxes
+    weighted_atoms = weights * atoms
+    settings = gamma, tol, max_steps
+    has_few_atoms = 0 < atoms.size < _SIMD_ACROSS_ATOMS_FROM and boxes.size == 0
+    lanes = np.empty((kernels.LANE_ROWS, kernels.LANES))
+    active = points.copy()
+    columns = np.arange(points.shape[1])  # where each active point belongs in `points`
+    steps_taken = 0
+    while columns.size:
+        # Few steps at first, so that finished points do not idle in their lanes for long.
+        steps_in_slice = _SLICE // (columns.size * _cost_of_step(psd))
+        n_steps = max(min(32 + steps_taken // 8, steps_in_slice), 1)
+        if has_few_atoms:
+            kernels.across_points(atoms, weighted_atoms, settings, n_steps, active, lanes)
         else:
-            kernels.across_atoms(t, wt, boxes, settings, rounds, work)
-        spent += rounds
-        finished = (work[kernels.DONE] > 0) | (spent > settings[2])
-        finished |= np.isnan(work[kernels.U_RE])
+            kernels.across_atoms(atoms, weighted_atoms, boxes, settings, n_steps, active)
+        steps_taken += n_steps
+        finished = (active[kernels.DONE] > 0) | (steps_taken > max_steps)
+        finished |= np.isnan(active[kernels.U_RE])
         if finished.any():
-            points[:, live[finished]] = work[:, finished]
-            live, work = live[~finished], np.ascontiguousarray(work[:, ~finished])
-
-
-def _cost(psd: PSD) -> int:
-    return mixture(psd).atoms.size + _BOX_COST * len(mixture(psd).boxes) + _STEP_COST
+            points[:, columns[finished]] = active[:, finished]
+            columns = columns[~finished]
+            active = np.ascontiguousarray(active[:, ~finished])
 
 
 def iterate(
-    psd: PSD, gamma: float, z: NDArray[np.complex128], tol: float, limit: float
-) -> tuple[NDArray[np.complex128], NDArray[np.int64], NDArray[np.bool_]]:
-    """Return u at each z, the number of steps, and whether they converged."""
+    psd: PSD, gamma: float, z: Complexes, tol: float, *, max_steps: float
+) -> tuple[Complexes, Ints, Mask]:
+    """Repeat ``u <- z - gamma u E[t / (u - t)]`` from u = z, until a step is within `tol`.
+
+    Return u = -1/v at each z, the number of steps, and whether they converged.
+    """
     points = np.zeros((kernels.ROWS, z.size))
     points[kernels.Z_RE] = points[kernels.U_RE] = z.real
     points[kernels.Z_IM] = points[kernels.U_IM] = z.imag
-    batch = max(min(_SLICE // _cost(psd), 4096), 1)
-    for first in range(0, z.size, batch):
-        _iterate(psd, (gamma, tol, limit), points[:, first : first + batch])
+    batch_size = max(min(_SLICE // _cost_of_step(psd), _MAX_BATCH), 1)
+    for first in range(0, z.size, batch_size):
+        _iterate_batch(psd, gamma, points[:, first : first + batch_size], tol, max_steps)
     with np.errstate(all="ignore"):
         u = points[kernels.U_RE] + 1j * points[kernels.U_IM]
     return u, points[kernels.STEPS].astype(np.int64), points[kernels.DONE] > 0
@@ -90,7 +105,7 @@ def fpa(
     tol: Real = 1e-6,
     max_iter: Whole | None = None,
 ) -> FPAResult:
-    """Iterate the Silverstein equation at each z: the paper's Algorithm 2.
+    """Iterate the Silverstein equation at each z: Algorithm 2 of Dobriban [1]_.
 
     From ``v = -1/z`` it repeats ``v <- -1/h(v)``, with ``h(v) = z - gamma E[t / (1 + t v)]``, until
     ``|1/v + h(v)| <= tol``. That bounds the residual, in the units of z, and not the error. For a
@@ -118,6 +133,11 @@ def fpa(
     AccuracyWarning
         If some point did not converge.
 
+    References
+    ----------
+    .. [1] E. Dobriban (2015), "Efficient computation of limit spectra of sample covariance
+       matrices", Random Matrices: Theory and Applications 4, 1550019.
+
     Examples
     --------
     >>> result = sf.fpa([1, 8], 0.5, [1.0, 5.0], tol=1e-8)
@@ -125,25 +145,31 @@ def fpa(
     (array([0.27714, 0.05098]), array([ True,  True]))
     """
     psd = as_psd(psd)
-    gamma, tol = checks.positive_number("gamma", gamma), checks.positive_number("tol", tol)
-    if max_iter is None:
-        max_iter = math.ceil(min(1 / tol, _MOST_STEPS) * (1 - 1e-14))
-    limit = min(float(checks.whole_number("max_iter", max_iter, 0)), _MOST_STEPS)
-    given = checks.numeric("z", z, allow_complex=True)
-    checks.reject("z", given, ~np.isfinite(given), "finite")
-    where = given.astype(np.complex128).ravel()
-    where.imag[where.imag == 0] = max(tol * tol, 5e-324)
+    gamma = checks.positive_number("gamma", gamma)
+    tol = checks.positive_number("tol", tol)
+    if max_iter is None:  # 1e-6 must give a million, rounded or not
+        max_iter = math.ceil(min(1 / tol, _MAX_STEPS) * (1 - 1e-14))
+    max_steps = min(float(checks.whole_number("max_iter", max_iter, 0)), _MAX_STEPS)
+    z = checks.numeric("z", z, allow_complex=True)
+    checks.reject("z", z, ~np.isfinite(z), "finite")
+    points = z.astype(np.complex128).ravel()
+    points.imag[points.imag == 0] = max(tol * tol, math.ulp(0.0))
 
-    u, steps, converged = iterate(psd, gamma, where, tol, limit)
+    u, steps, converged = iterate(psd, gamma, points, tol, max_steps=max_steps)
     if not converged.all():
         warnings.warn(
-            f"fpa missed tol = {tol:.1e} at {np.count_nonzero(~converged)} of {where.size} points, "
-            f"with max_iter = {limit:.0f}; the result's `converged` marks them",
+            f"fpa missed tol = {tol:.1e} at {np.count_nonzero(~converged)} of {z.size} points, "
+            f"with max_iter = {max_steps:.0f}; the result's `converged` marks them",
             AccuracyWarning,
             stacklevel=2,
         )
     with np.errstate(all="ignore"):
         v = -1 / u
-        density = (v + (1 - gamma) / where).imag / (gamma * math.pi)
-    columns: tuple[NDArray[Any], ...] = v, density, steps, converged
-    return FPAResult(*(column.reshape(given.shape) for column in columns))
+        # Im m / pi, where m = (v + (1 - gamma)/z) / gamma.
+        density = (v + (1 - gamma) / points).imag / (gamma * math.pi)
+    return FPAResult(
+        v=v.reshape(z.shape),
+        density=density.reshape(z.shape),
+        iterations=steps.reshape(z.shape),
+        converged=converged.reshape(z.shape),
+    )

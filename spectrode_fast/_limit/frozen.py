@@ -3,28 +3,44 @@
 import abc
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.types import Floats, Real, Whole
 from .._input import checks
-from .pointwise import of_points, of_shares
+from .pointwise import of_points, of_probabilities
 
 Function = Callable[[Floats], ArrayLike]
+T = TypeVar("T")
 
 
-def _either(names: tuple[str, str], first: Any, second: Any) -> Any:
+class _TailMethod(Protocol):
+    """A method on flat arrays that measures mass from below, or with `upper` from above."""
+
+    def __call__(self, points: Floats, /, upper: bool) -> Floats: ...
+
+
+def _look_up(method: _TailMethod, name: str, points: ArrayLike, *, upper: bool) -> Floats:
+    """Apply a method to the caller's points, which are the argument `name`. Keep their shape."""
+    if checks.is_flat(points):  # the usual case, which must cost little beside a solve
+        return method(points, upper)  # type: ignore[arg-type]
+    array = checks.numeric(name, points)
+    return method(checks.flat(array), upper).reshape(array.shape)[()]
+
+
+def _either(names: tuple[str, str], first: T | None, second: T | None) -> T | None:
+    """Return an argument that may be given under either of two names."""
     if first is not None and second is not None:
         raise TypeError(f"{names[0]} and {names[1]} are two names for one argument: give one")
     return second if first is None else first
 
 
-def _on_arrays(func: Callable[..., Any]) -> Function:
+def _on_arrays(func: Callable[..., ArrayLike]) -> Function:
     """Let a function of one number, which SciPy's `expect` allows, take arrays."""
 
-    def call(x: Floats) -> Any:
+    def call(x: Floats) -> ArrayLike:
         try:
             return func(x)
         except (TypeError, ValueError):
@@ -34,7 +50,11 @@ def _on_arrays(func: Callable[..., Any]) -> Function:
 
 
 class Frozen(abc.ABC):
-    """A distribution on the line. The methods that take points keep their shape."""
+    """A distribution on the line. The methods that take points keep their shape.
+
+    A subclass gives the density, the CDF and its inverse on flat arrays of doubles. With `upper`,
+    the last two measure the mass above a point.
+    """
 
     __slots__ = ()
 
@@ -52,24 +72,24 @@ class Frozen(abc.ABC):
         """Integrate h over [low, high], with any mass at a point unless told otherwise."""
 
     def _moment_diverges(self, k: float) -> bool:
+        """Say whether the mean of ``x**k`` is infinite."""
         return False
 
-    @staticmethod
-    def _look_up(method: Callable[..., Floats], name: str, points: Any, *upper: bool) -> Any:
-        if checks.is_flat(points):  # the usual case, which must cost little beside a solve
-            return method(points, *upper)
-        given = checks.numeric(name, points)
-        return method(checks.flat(given), *upper).reshape(given.shape)[()]
-
     def _log_cumulative(self, x: Floats, upper: bool) -> Floats:
-        near, far = self._cumulative(x, upper), self._cumulative(x, not upper)
+        """Return the logarithm of a tail's mass, from whichever tail is the smaller."""
+        mass = self._cumulative(x, upper)
+        complement = self._cumulative(x, not upper)
         with np.errstate(divide="ignore"):
-            return np.where(near < 0.5, np.log(near), np.log1p(-far) + 0.0)
+            from_complement = np.log1p(-complement) + 0.0  # adding 0 turns -0.0 into 0.0
+            return np.where(mass < 0.5, np.log(mass), from_complement)
 
     @of_points
     def pdf(self, x: ArrayLike) -> Any:
         """Return the density of the continuous part."""
-        return self._look_up(self._density, "x", x)
+        if checks.is_flat(x):  # as in `_look_up`
+            return self._density(x)  # type: ignore[arg-type]
+        array = checks.numeric("x", x)
+        return self._density(checks.flat(array)).reshape(array.shape)[()]
 
     @of_points
     def logpdf(self, x: ArrayLike) -> Any:
@@ -80,38 +100,39 @@ class Frozen(abc.ABC):
     @of_points
     def cdf(self, x: ArrayLike) -> Any:
         """Return the mass at or below x."""
-        return self._look_up(self._cumulative, "x", x, False)
+        return _look_up(self._cumulative, "x", x, upper=False)
 
     @of_points
     def logcdf(self, x: ArrayLike) -> Any:
         """Return the logarithm of `cdf`, to full relative accuracy in both tails."""
-        return self._look_up(self._log_cumulative, "x", x, False)
+        return _look_up(self._log_cumulative, "x", x, upper=False)
 
     @of_points
     def sf(self, x: ArrayLike) -> Any:
         """Return the mass above x, to full relative accuracy in the upper tail."""
-        return self._look_up(self._cumulative, "x", x, True)
+        return _look_up(self._cumulative, "x", x, upper=True)
 
     @of_points
     def logsf(self, x: ArrayLike) -> Any:
         """Return the logarithm of `sf`."""
-        return self._look_up(self._log_cumulative, "x", x, True)
+        return _look_up(self._log_cumulative, "x", x, upper=True)
 
-    @of_shares
+    @of_probabilities
     def ppf(self, q: ArrayLike) -> Any:
         """Return the least x of the support with ``cdf(x) >= q``; NaN for q outside [0, 1]."""
-        return self._look_up(self._quantile, "q", q, False)
+        return _look_up(self._quantile, "q", q, upper=False)
 
-    @of_shares
+    @of_probabilities
     def isf(self, q: ArrayLike) -> Any:
         """Return the least x of the support with ``sf(x) <= q``; NaN for q outside [0, 1]."""
-        return self._look_up(self._quantile, "q", q, True)
+        return _look_up(self._quantile, "q", q, upper=True)
 
     def interval(self, confidence: ArrayLike) -> tuple[Any, Any]:
-        """Return the ends of the range that holds this share of the mass, with equal tails."""
-        share = checks.numeric("confidence", confidence)
-        checks.reject("confidence", share, (share < 0) | (share > 1), "between 0 and 1")
-        return self.ppf((1 - share) / 2), self.isf((1 - share) / 2)
+        """Return the ends of the range that holds this fraction of the mass, with equal tails."""
+        mass = checks.numeric("confidence", confidence)
+        checks.reject("confidence", mass, (mass < 0) | (mass > 1), "between 0 and 1")
+        tail = (1 - mass) / 2
+        return self.ppf(tail), self.isf(tail)
 
     @abc.abstractmethod
     def mean(self) -> float:
@@ -134,14 +155,24 @@ class Frozen(abc.ABC):
         """Return some of the mean, variance, skewness and excess kurtosis, in the order "mvsk"."""
         if not isinstance(moments, str) or not moments or set(moments) - set("mvsk"):
             raise ValueError(f"moments must be some of the letters 'mvsk', got {moments!r}")
-        mean, deviation = self.mean(), self.std()
+        mean = self.mean()
+        deviation = self.std()
 
-        def standard(k: int) -> float:
-            return self.expect(lambda x: ((x - mean) / deviation) ** k) if deviation else math.nan
+        def standardised_moment(k: int) -> float:
+            if deviation == 0:
+                return math.nan
+            return self.expect(lambda x: ((x - mean) / deviation) ** k)
 
-        makers = self.mean, self.var, lambda: standard(3), lambda: standard(4) - 3
-        found = tuple(make() for key, make in zip("mvsk", makers, strict=True) if key in moments)
-        return found[0] if len(found) == 1 else found
+        values = []
+        if "m" in moments:
+            values.append(mean)
+        if "v" in moments:
+            values.append(self.var())
+        if "s" in moments:
+            values.append(standardised_moment(3))
+        if "k" in moments:
+            values.append(standardised_moment(4) - 3)
+        return values[0] if len(values) == 1 else tuple(values)
 
     def entropy(self) -> float:
         """Return the integral of ``-pdf log pdf``. A mass at a point does not count."""
@@ -187,12 +218,16 @@ class Frozen(abc.ABC):
         >>> round(sf.spectrode([1], 0.5).expect(np.log), 10)  # log(2) - 1
         -0.3068528194
         """
-        function = _either(("h", "func"), h, _on_arrays(func) if callable(func) else func)
+        if callable(func):
+            func = _on_arrays(func)
+        function = _either(("h", "func"), h, func)
+        if function is None:
+            function = np.positive  # x itself
         low = -math.inf if lb is None else checks.real_number("lb", lb)
         high = math.inf if ub is None else checks.real_number("ub", ub)
         if not low <= high:
             raise ValueError(f"lb must not be above ub, got {low} and {high}")
-        total = self._integral(np.positive if function is None else function, low, high)
+        total = self._integral(function, low, high)
         if not conditional:
             return total
         mass = self._integral(np.ones_like, low, high)

@@ -3,7 +3,6 @@
 import functools
 import warnings
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,14 +15,17 @@ from . import batches
 from .esd import ESD
 from .psd import PSD, as_psd, as_rows
 
+Spectrum = PSD | ArrayLike
 
-def _pairs(psds: Any, gammas: Any) -> list[tuple[Any, float]]:
-    """Match each spectrum with its gamma."""
-    given = checks.numeric("gammas", gammas)
-    ratios = checks.vector("gammas", given).astype(np.float64)
-    checks.reject("gammas", ratios, ~((ratios > 0) & (ratios < np.inf)), "positive and finite")
+
+def _pairs(psds: PSD | Iterable[Spectrum], gammas: ArrayLike) -> list[tuple[Spectrum, float]]:
+    """Match each spectrum with its gamma. The spectra are checked later, on the threads."""
+    gammas = checks.numeric("gammas", gammas)
+    is_one_for_all = gammas.ndim == 0
+    gammas = checks.vector("gammas", gammas).astype(np.float64)
+    checks.reject("gammas", gammas, ~((gammas > 0) & (gammas < np.inf)), "positive and finite")
     if isinstance(psds, PSD):
-        return [(psds, gamma) for gamma in ratios.tolist()]
+        return [(psds, gamma) for gamma in gammas.tolist()]
     if hasattr(psds, "__array__"):  # a DataFrame would iterate over its column names
         psds = np.asanyarray(psds)
     if isinstance(psds, str | bytes | dict) or not np.iterable(psds):
@@ -34,35 +36,37 @@ def _pairs(psds: Any, gammas: Any) -> list[tuple[Any, float]]:
             "psds must hold one spectrum in each row, got a flat list of numbers; for one "
             "spectrum at many gammas, pass PSD(eigenvalues)"
         )
-    if given.ndim and ratios.size != len(rows):
-        raise ValueError(f"gammas has {ratios.size} entries, but psds has {len(rows)}")
-    return list(zip(rows, np.broadcast_to(ratios, len(rows)).tolist(), strict=True))
+    if not is_one_for_all and gammas.size != len(rows):
+        raise ValueError(f"gammas has {gammas.size} entries, but psds has {len(rows)}")
+    return list(zip(rows, np.broadcast_to(gammas, len(rows)).tolist(), strict=True))
 
 
 class _Sweep:
-    """The rows of one call, and what has come of them."""
+    """The spectra of one call and their results. A row is a spectrum's index in `psds`."""
 
     def __init__(
-        self, pairs: list[tuple[Any, float]], tol: float, workers: int, row_psd: PSD | None
+        self, pairs: list[tuple[Spectrum, float]], tol: float, workers: int, row_psd: PSD | None
     ) -> None:
         self.pairs = pairs
         self.tol = tol
         self.row_psd = row_psd
         self.jobs = Jobs(len(pairs), workers, batches.BATCH_SIZE)
-        self.results: list[Any] = [None] * len(pairs)
-        self.troubles: dict[int, str] = {}
+        self.results: dict[int, ESD] = {}
+        self.troubles: dict[int, str] = {}  # the warning for each row that has one
 
     def _pose(self, row: int) -> batches.Problem:
         spectrum, gamma = self.pairs[row]
         return batches.pose(as_psd(spectrum), gamma, self.row_psd)
 
     def _keep(self, row: int, problem: batches.Problem, batch: batches.Batch, place: int) -> None:
+        """Store the result of a row, which is at `place` in its batch."""
         solution, _, trouble = batch.result(place)
         self.results[row] = ESD._wrap(problem.psd, problem.gamma, self.tol, solution, self.row_psd)
         if trouble:
             self.troubles[row] = trouble
 
     def _solve(self, problems: dict[int, batches.Problem]) -> None:
+        """Solve some rows in one batch."""
         batch = batches.Batch(list(problems.values()), self.tol)
         while out_of_turn(batch.advance):
             if min(problems) >= self.jobs.end:  # an earlier row has failed, or Ctrl-C was pressed
@@ -76,9 +80,11 @@ class _Sweep:
         small: dict[int, batches.Problem] = {}
         for row in rows:
             problem = self.jobs.attempt(row, self._pose, row)
-            if problem and problem.field is None:
+            if problem is None:  # its error is kept in `jobs`
+                continue
+            if problem.field is None:
                 small[row] = problem
-            elif problem:
+            else:
                 self._solve({row: problem})
         if small:
             self._solve(small)
@@ -127,4 +133,4 @@ def spectrode_many(
     sweep.jobs.run(work, "row {} of psds".format, progress, "ESD")
     for row, trouble in sorted(sweep.troubles.items()):
         warnings.warn(f"row {row} of psds: {trouble}", AccuracyWarning, stacklevel=2)
-    return sweep.results
+    return [sweep.results[row] for row in range(len(sweep.pairs))]

@@ -15,23 +15,26 @@ class Mixture(NamedTuple):
 
     atoms: Floats  # ascending and distinct; the first may be 0
     weights: Floats
-    boxes: Floats  # uniform components, as rows of (a, b, weight); all the weights sum to 1
+    boxes: Floats  # the uniform components, as rows of (a, b, weight); all the weights sum to 1
     # The weight at 0 and the rest, before they were normalised: their ratio is then exact.
     totals: tuple[float, float]
 
     def positive_atoms(self) -> tuple[Floats, Floats]:
         """Return the positive atoms and their weights."""
-        if self.totals[0] > 0:
+        at_zero, _ = self.totals
+        if at_zero > 0:
             return self.atoms[1:], self.weights[1:]
         return self.atoms, self.weights
 
     def zero_mass(self) -> float:
         """Return the mass at zero."""
-        return self.totals[0] / sum(self.totals)
+        at_zero, positive = self.totals
+        return at_zero / (at_zero + positive)
 
     def positive_mass(self) -> float:
         """Return the mass away from zero, to full relative accuracy."""
-        return self.totals[1] / sum(self.totals)
+        at_zero, positive = self.totals
+        return positive / (at_zero + positive)
 
     def exact_positive_mass(self) -> Fraction | int:
         """Return the mass away from zero, with no rounding."""
@@ -41,8 +44,13 @@ class Mixture(NamedTuple):
         return Fraction(positive) / (Fraction(positive) + Fraction(at_zero))
 
     def excess(self, gamma: float) -> float:
-        """Return gamma * (mass away from zero) - 1, whose sign sets the kind of the lowest edge."""
-        if self.totals[0] == 0:
+        """Return ``gamma * (mass away from zero) - 1``: the population's rank over n, less 1.
+
+        Above 0, the sample has more zero eigenvalues than the population. At 0, the support reaches
+        down to 0, where the density is infinite.
+        """
+        at_zero, _ = self.totals
+        if at_zero == 0:
             return gamma - 1.0
         excess = float(Fraction(gamma) * self.exact_positive_mass() - 1)
         # With rank n, gamma = p/n has been rounded, and what is left is no real gap.
@@ -67,6 +75,7 @@ class Mixture(NamedTuple):
                 np.sqrt(weight / 12) * (b - a),
             ]
         )
+        # In units of the mean, so that the squares neither overflow nor underflow.
         return mean, mean * float(np.linalg.norm(deviations / mean))
 
     def cdf(self, t: Floats) -> Floats:
@@ -80,8 +89,10 @@ class Mixture(NamedTuple):
     def ppf(self, q: Floats) -> Floats:
         """Invert the CDF, which is linear between the atoms and the ends of the components."""
         knots = np.union1d(self.atoms, self.boxes[:, :2])
-        after = self.cdf(knots)
+        at_knots = self.cdf(knots)
         jumps = np.zeros(knots.size)
         jumps[np.searchsorted(knots, self.atoms)] = self.weights
-        levels = np.maximum.accumulate(np.column_stack([after - jumps, after]).ravel())
+        # The CDF just below each knot and at it, kept ascending in spite of rounding.
+        levels = np.column_stack([at_knots - jumps, at_knots]).ravel()
+        levels = np.maximum.accumulate(levels)
         return np.interp(q, levels, knots.repeat(2))

@@ -10,7 +10,7 @@ from .._base.types import Floats, Real
 
 
 class OfPoints(Protocol):
-    """A function of x."""
+    """A function of points x."""
 
     @overload
     def __call__(self, x: Real) -> np.float64: ...  # type: ignore[overload-overlap]
@@ -18,8 +18,8 @@ class OfPoints(Protocol):
     def __call__(self, x: ArrayLike) -> Floats: ...
 
 
-class OfShares(Protocol):
-    """A function of q."""
+class OfProbabilities(Protocol):
+    """A function of probabilities q."""
 
     @overload
     def __call__(self, q: Real) -> np.float64: ...  # type: ignore[overload-overlap]
@@ -32,6 +32,6 @@ def of_points(method: Callable[..., Any]) -> OfPoints:
     return method
 
 
-def of_shares(method: Callable[..., Any]) -> OfShares:
+def of_probabilities(method: Callable[..., Any]) -> OfProbabilities:
     """Mark a method that takes q."""
     return method

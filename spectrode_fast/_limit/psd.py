@@ -18,7 +18,8 @@ _EPS = 2.0**-52
 _NO_BOXES = np.empty((0, 3))
 
 
-def _weights(name: str, value: Any, count: int, owner: str) -> Floats:
+def _checked_weights(name: str, value: ArrayLike | None, count: int, owner: str) -> Floats:
+    """Return a weight for each of the `count` entries of the argument `owner`; 1 by default."""
     if value is None:
         return np.ones(count)
     weights = checks.vector(name, value).astype(np.float64)
@@ -29,22 +30,79 @@ def _weights(name: str, value: Any, count: int, owner: str) -> Floats:
     return weights
 
 
-def _boxes(uniforms: Any, uniform_weights: Any) -> Floats:
+def _checked_boxes(uniforms: ArrayLike, uniform_weights: ArrayLike | None) -> Floats:
     """Return rows of (a, b, weight), ascending, without those of no weight."""
     ends = checks.numeric("uniforms", uniforms).astype(np.float64)
     if ends.size and (ends.ndim != 2 or ends.shape[1] != 2):
         raise ValueError(f"uniforms must be a list of (a, b) pairs, got shape {ends.shape}")
     ends = ends.reshape(-1, 2)
     limits.require(len(ends), limits.UNIFORMS, "the number of uniforms")
-    valid = (ends[:, 0] >= 0) & (ends[:, 0] < ends[:, 1]) & (ends[:, 1] < math.inf)
+    a, b = ends.T
+    valid = (a >= 0) & (a < b) & (b < math.inf)
     if not valid.all():
         i = int(np.argmin(valid))
         raise ValueError(
             f"uniforms must have 0 <= a < b < inf, got {tuple(ends[i].tolist())} at index {i}"
         )
-    weights = _weights("uniform_weights", uniform_weights, len(ends), "uniforms")
+    weights = _checked_weights("uniform_weights", uniform_weights, len(ends), "uniforms")
     boxes = np.column_stack([ends, weights])[weights > 0]
     return boxes[np.lexsort(boxes.T[::-1])]
+
+
+def _merge_ties(atoms: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Return the distinct values among ascending atoms, and the total weight of each."""
+    tied = atoms[1:] == atoms[:-1]
+    if not np.count_nonzero(tied):
+        return atoms, weights
+    starts = np.flatnonzero(np.concatenate([[True], ~tied]))
+    return atoms[starts], np.add.reduceat(weights, starts)
+
+
+def _normalised(atoms: Floats, weights: Floats, boxes: Floats) -> Mixture:
+    """Scale all the weights, in place, to sum to 1. The atoms are distinct and ascending."""
+    if atoms.size > 0 and atoms[0] == 0:
+        atoms[0] = 0.0  # not -0.0
+        at_zero = float(weights[0])
+        positive = float(weights[1:].sum())
+    else:
+        at_zero = 0.0
+        positive = float(weights.sum())
+    if boxes.size:
+        positive += float(boxes[:, 2].sum())
+        boxes[:, 2] /= at_zero + positive
+    weights /= at_zero + positive
+    return Mixture(atoms, weights, boxes, (at_zero, positive))
+
+
+def _checked_mixture(
+    name: str,
+    atoms: ArrayLike,
+    weights: ArrayLike | None = None,
+    uniforms: ArrayLike = (),
+    uniform_weights: ArrayLike | None = None,
+) -> Mixture:
+    """Check the arguments of `PSD`. Errors call the atoms `name`."""
+    has_weights = weights is not None
+    atoms = eigenvalues(name, atoms, ascending=not has_weights)
+    only_atoms = isinstance(uniforms, tuple) and not uniforms and uniform_weights is None
+    boxes = _NO_BOXES if only_atoms else _checked_boxes(uniforms, uniform_weights)
+    if atoms.size == 0 and np.size(uniforms) == 0:
+        raise ValueError(f"{name} is empty: a spectrum needs an atom or a uniform component")
+    weights = _checked_weights("weights", weights, atoms.size, name)
+    if has_weights:
+        order = np.argsort(atoms)
+        order = order[weights[order] > 0]
+        atoms = atoms[order]
+        weights = weights[order]
+    if atoms.size + len(boxes) == 0:
+        raise ValueError("weights and uniform_weights must not all be zero")
+    if has_weights or not only_atoms:
+        # Dividing by a power of two keeps the sums finite and changes no digit.
+        _, exponent = math.frexp(max(weights.max(initial=0), boxes[:, 2].max(initial=0)))
+        weights = np.ldexp(weights, -exponent)
+        boxes[:, 2] = np.ldexp(boxes[:, 2], -exponent)
+    atoms, weights = _merge_ties(atoms, weights)
+    return _normalised(atoms, weights, boxes)
 
 
 @pickled_by_name
@@ -81,40 +139,7 @@ class PSD:
         uniforms: ArrayLike = (),
         uniform_weights: ArrayLike | None = None,
     ) -> None:
-        self._build("atoms", atoms, weights, uniforms, uniform_weights)
-
-    def _build(
-        self, name: str, atoms: Any, weights: Any, uniforms: Any, uniform_weights: Any
-    ) -> None:
-        t = eigenvalues(name, atoms, ascending=weights is None)
-        plain = isinstance(uniforms, tuple) and not uniforms and uniform_weights is None
-        boxes = _NO_BOXES if plain else _boxes(uniforms, uniform_weights)
-        if t.size == 0 and np.size(uniforms) == 0:
-            raise ValueError(f"{name} is empty: a spectrum needs an atom or a uniform component")
-        w = _weights("weights", weights, t.size, name)
-        if weights is not None:
-            order = np.argsort(t)
-            order = order[w[order] > 0]
-            t, w = t[order], w[order]
-        if t.size + len(boxes) == 0:
-            raise ValueError("weights and uniform_weights must not all be zero")
-        if weights is not None or not plain:
-            # A power of two keeps the sums finite and changes no digit.
-            exponent = math.frexp(max(w.max(initial=0), boxes[:, 2].max(initial=0)))[1]
-            w, boxes[:, 2] = np.ldexp(w, -exponent), np.ldexp(boxes[:, 2], -exponent)
-        tied = t[1:] == t[:-1]
-        if np.count_nonzero(tied):
-            starts = np.flatnonzero(np.concatenate([[True], ~tied]))
-            t, w = t[starts], np.add.reduceat(w, starts)
-        zeros = int(t.size > 0 and t[0] == 0)
-        if zeros:
-            t[0] = 0.0  # not -0.0
-        at_zero = float(w[0]) if zeros else 0.0
-        positive = float(w[zeros:].sum()) + (0.0 if plain else float(boxes[:, 2].sum()))
-        w /= at_zero + positive
-        if not plain:
-            boxes[:, 2] /= at_zero + positive
-        self._mixture = Mixture(t, w, boxes, (at_zero, positive))
+        self._mixture = _checked_mixture("atoms", atoms, weights, uniforms, uniform_weights)
 
     @classmethod
     def from_covariance(cls, matrix: ArrayLike) -> "PSD":
@@ -162,16 +187,13 @@ class PSD:
         return hash(self._key())
 
     def __repr__(self) -> str:
+        atoms = self._mixture.atoms
+        boxes = self._mixture.boxes
         parts = []
-        for count, noun in (
-            (self._mixture.atoms.size, "atom"),
-            (len(self._mixture.boxes), "uniform"),
-        ):
+        for count, noun in (atoms.size, "atom"), (len(boxes), "uniform"):
             if count:
                 parts.append(f"{count} {noun}{'s' if count > 1 else ''}")
-        ends = np.concatenate(
-            [self._mixture.atoms[:1], self._mixture.atoms[-1:], self._mixture.boxes[:, :2].ravel()]
-        )
+        ends = np.concatenate([atoms[:1], atoms[-1:], boxes[:, :2].ravel()])
         return f"<PSD: {' and '.join(parts)} in [{ends.min():.6g}, {ends.max():.6g}]>"
 
     def __getstate__(self) -> dict[str, Any]:
@@ -213,12 +235,12 @@ def as_psd(value: PSD | ArrayLike, name: str = "psd") -> PSD:
     """Return a PSD, or the PSD of a plain array of eigenvalues."""
     if isinstance(value, PSD):
         return value
-    t = distinct_positive(value)
-    if t is not None:  # the usual case, which must cost little beside a solve
-        return _from_mixture(Mixture(t, _equal_weights(t.size), _NO_BOXES, (0.0, float(t.size))))
-    psd = PSD.__new__(PSD)
-    psd._build(name, value, None, (), None)
-    return psd
+    atoms = distinct_positive(value)
+    if atoms is None:
+        return _from_mixture(_checked_mixture(name, value))
+    # The usual case, which must cost little beside a solve.
+    totals = 0.0, float(atoms.size)
+    return _from_mixture(Mixture(atoms, _equal_weights(atoms.size), _NO_BOXES, totals))
 
 
 def as_rows(value: PSD | ArrayLike | None) -> PSD | None:
@@ -226,19 +248,21 @@ def as_rows(value: PSD | ArrayLike | None) -> PSD | None:
     if value is None:
         return None
     psd = as_psd(value, "row_spectrum")
-    given = mixture(psd)
-    mean = given.mean()
+    unscaled = mixture(psd)
+    mean = unscaled.mean()
     if not mean > 0:
         raise ValueError("row_spectrum must not be all zero")
-    if abs(mean - 1) <= 8 * _EPS:
+    if abs(mean - 1) <= 8 * _EPS:  # scaled already, to rounding
         return psd
-    atoms = given.atoms / mean
-    if (atoms[1:] > atoms[:-1]).all() and atoms[:1].all() == given.atoms[:1].all():
-        scaled = given._replace(atoms=atoms)
-    else:  # rounding has merged some
-        scaled = mixture(
-            PSD(atoms, given.weights, uniforms=psd.uniforms, uniform_weights=psd.uniform_weights)
+    atoms = unscaled.atoms / mean
+    have_merged = not (atoms[1:] > atoms[:-1]).all()
+    has_underflowed = atoms.size > 0 and atoms[0] == 0 and unscaled.atoms[0] > 0
+    if have_merged or has_underflowed:
+        scaled = _checked_mixture(
+            "atoms", atoms, unscaled.weights, psd.uniforms, psd.uniform_weights
         )
-    boxes = given.boxes / [mean, mean, 1.0]
-    boxes[:, 1] = np.maximum(boxes[:, 1], np.nextafter(boxes[:, 0], math.inf))
+    else:
+        scaled = unscaled._replace(atoms=atoms)
+    boxes = unscaled.boxes / [mean, mean, 1.0]
+    boxes[:, 1] = np.maximum(boxes[:, 1], np.nextafter(boxes[:, 0], math.inf))  # a < b, still
     return _from_mixture(scaled._replace(boxes=boxes))

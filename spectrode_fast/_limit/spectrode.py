@@ -30,7 +30,7 @@ def spectrode(
     tol: Real = batches.DEFAULT_TOL,
     row_spectrum: PSD | ArrayLike | None = None,
 ) -> ESD:
-    """Compute the limit distribution of the sample eigenvalues.
+    r"""Compute the limit distribution of the sample eigenvalues.
 
     Parameters
     ----------
@@ -54,6 +54,22 @@ def spectrode(
     AccuracyWarning
         If the measured error is above `tol`.
 
+    Notes
+    -----
+    The method is Dobriban's SPECTRODE [1]_. With E a mean over the population's eigenvalues t, the
+    companion Stieltjes transform v solves Silverstein's equation
+
+    .. math:: z = -\frac{1}{v} + \gamma E\left[\frac{t}{1 + t v}\right],
+
+    and the density at x is the imaginary part of v(x), over $\pi \gamma$. The support is found from
+    the sign of dz/dv, and v is carried across each interval by its differential equation. Here
+    Newton's method corrects each step, and each interval's mass is checked against its exact value.
+
+    References
+    ----------
+    .. [1] E. Dobriban (2015), "Efficient computation of limit spectra of sample covariance
+       matrices", Random Matrices: Theory and Applications 4, 1550019.
+
     Examples
     --------
     >>> esd = sf.spectrode([1, 8], gamma=0.5)
@@ -63,7 +79,8 @@ def spectrode(
     >>> round(esd.cdf(2.0), 10)
     0.5
     """
-    gamma, tol = checks.positive_number("gamma", gamma), checks.positive_number("tol", tol)
+    gamma = checks.positive_number("gamma", gamma)
+    tol = checks.positive_number("tol", tol)
     return checked_solve(as_psd(psd), gamma, tol, as_rows(row_spectrum))
 
 
@@ -83,7 +100,7 @@ def support(
     gamma : float
         p/n.
     eps : float, optional
-        Use the paper's grid scan, with ``ceil(eps**-0.5)`` points on each interval
+        Use the grid scan of [1]_, with ``ceil(eps**-0.5)`` points on each interval
         (-1/t_i, -1/t_{i+1}). Its edges are off by about `eps`, outwards, and it misses a gap that
         is narrower than its grid. By default the edges are exact.
     row_spectrum : PSD or array_like, optional
@@ -94,29 +111,41 @@ def support(
     ndarray of shape (K, 2)
         The intervals where the density is positive, ascending. A mass at zero is not listed.
 
+    Notes
+    -----
+    The edges are the values of z where dz/dv = 0, for real v in the equation given for `spectrode`.
+
+    References
+    ----------
+    .. [1] E. Dobriban (2015), "Efficient computation of limit spectra of sample covariance
+       matrices", Random Matrices: Theory and Applications 4, 1550019.
+
     Examples
     --------
     >>> sf.support([1], gamma=0.25)
     array([[0.25, 2.25]])
     """
-    psd, gamma = as_psd(psd), checks.positive_number("gamma", gamma)
-    if rows := coupling.unequal(as_rows(row_spectrum)):
-        if eps is not None:
+    psd = as_psd(psd)
+    gamma = checks.positive_number("gamma", gamma)
+    row_psd = coupling.unequal(as_rows(row_spectrum))
+    if eps is not None:
+        if row_psd is not None:
             raise ValueError("the paper's grid scan holds only for equal weights: leave eps out")
-        both = coupling.couple(psd, gamma, rows)
+        return paper.grid_support(psd, gamma, checks.positive_number("eps", eps))
+    if row_psd is None:
+        edges = find_edges(psd, make_field(psd, gamma))[0]
+    else:
+        both = coupling.couple(psd, gamma, row_psd)
         if both.trouble:
             warnings.warn(both.trouble, AccuracyWarning, stacklevel=2)
-        return coupling.coupled_edges(both)[0][:, X].reshape(-1, 2).copy()
-    if eps is not None:
-        return paper.grid_support(psd, gamma, checks.positive_number("eps", eps))
-    field = make_field(psd, gamma)
-    return find_edges(psd, field)[0][:, X].reshape(-1, 2).copy()
+        edges = coupling.coupled_edges(both)[0]
+    return edges[:, X].reshape(-1, 2).copy()
 
 
 def spectrode_grid(
     psd: PSD | ArrayLike, gamma: Real, eps: Real = 1e-6, *, method: str = "panels"
 ) -> tuple[Floats, Floats]:
-    """Compute the density on the grid of the paper's Algorithm 1.
+    """Compute the density on the grid of Algorithm 1 in Dobriban's paper [1]_.
 
     Parameters
     ----------
@@ -138,22 +167,34 @@ def spectrode_grid(
         The intervals' grids, joined. Where the density is unbounded, at 0 when gamma = 1, it is
         given as 0, which is the paper's value at an edge.
 
+    References
+    ----------
+    .. [1] E. Dobriban (2015), "Efficient computation of limit spectra of sample covariance
+       matrices", Random Matrices: Theory and Applications 4, 1550019.
+
     Examples
     --------
     >>> x, density = sf.spectrode_grid([1, 8], gamma=0.5, eps=1e-4)
     >>> x.shape
     (200,)
     """
-    gamma, eps = checks.positive_number("gamma", gamma), checks.positive_number("eps", eps)
-    psd, points = as_psd(psd), paper.grid_points(eps)
-    esd = None
+    gamma = checks.positive_number("gamma", gamma)
+    eps = checks.positive_number("eps", eps)
+    psd = as_psd(psd)
+    n_points = paper.grid_points(eps)
     if checks.choice("method", method, ("panels", "paper")) == "panels":
         esd = checked_solve(psd, gamma, min(eps, batches.DEFAULT_TOL))
-    low, high = (esd.intervals if esd else paper.grid_support(psd, gamma, eps)).T
-    total = points * low.size
-    limits.require(total, limits.GRID_POINTS, "the number of grid points that eps asks for")
-    rows = np.linspace(low, high, points, axis=1)
-    x = rows.ravel()
-    density = esd.pdf(x) if esd else paper.grid_density(psd, gamma, eps, rows)
+        grids = _even_grids(esd.intervals, n_points)
+        density = esd.pdf(grids.ravel())
+    else:
+        grids = _even_grids(paper.grid_support(psd, gamma, eps), n_points)
+        density = paper.grid_density(psd, gamma, eps, grids)
     density[np.isinf(density)] = 0.0
-    return x, density
+    return grids.ravel(), density
+
+
+def _even_grids(intervals: Floats, n_points: int) -> Floats:
+    """Return a row of evenly spaced points for each interval."""
+    total = n_points * len(intervals)
+    limits.require(total, limits.GRID_POINTS, "the number of grid points that eps asks for")
+    return np.linspace(intervals[:, 0], intervals[:, 1], n_points, axis=1)

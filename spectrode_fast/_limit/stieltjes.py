@@ -1,16 +1,17 @@
 """The Stieltjes transforms m and v and their derivatives, with or without a solved ESD."""
 
+import enum
 import math
 import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from .._base.types import Real, Whole
+from .._base.types import Numbers, Real, Whole
 from .._base.warnings import AccuracyWarning
 from .._input import checks
-from .._kernels.basics import Complexes, Floats
+from .._kernels.basics import Complexes, Floats, Ints
 from .._kernels.solve import resolvent
 from .._kernels.solve.support import COUPLED_COLUMNS, X
 from .._kernels.sums.field import Field, least_point
@@ -18,10 +19,10 @@ from . import coupling, derivatives, fields
 from .psd import PSD, as_psd, as_rows, mixture
 from .unknowns import SLICE, solve_both, solve_u
 
-# Within this share of the lowest edge, a transform that is smooth at 0 is constant to rounding.
+# Within this fraction of the lowest edge, a transform that is smooth at 0 is constant to rounding.
 _AT_ZERO = 1e-20
-# Negative points need no edges, down to this share of the support's top. Nearer to 0, the cube of
-# their ratio to the spectrum could underflow.
+# Negative points need no edges, down to this fraction of the support's top. Nearer to 0, the cube
+# of their ratio to the spectrum could underflow.
 _LEAST_PENALTY = 1e-60
 _NO_EDGES = np.zeros((2, COUPLED_COLUMNS))  # an interval of no width, at 0
 _POLE = complex(0.0, math.inf)  # -mass/z, as z comes down to 0
@@ -46,19 +47,29 @@ def checked_derivative(derivative: Whole) -> int:
 
 
 def _means(field: Field, u: Complexes) -> Complexes:
-    u, means = np.ascontiguousarray(u), np.empty((u.size, resolvent.MEANS), np.complex128)
+    """Return the means that `derivatives` names, with a column for each u.
+
+    The first row is ``E[u / (u - t)]``, which is -z times the transform. So the means also serve as
+    a series when only its constant term is read.
+    """
+    u = np.ascontiguousarray(u)
+    means = np.empty((u.size, resolvent.MEANS), np.complex128)
     for first in range(0, u.size, SLICE):
-        resolvent.resolvent_means(field, u[first : first + SLICE], means[first : first + SLICE])
+        part = slice(first, first + SLICE)
+        resolvent.resolvent_means(field, u[part], means[part])
     return means.T
 
 
-def _from_series(series: Complexes, zero_weight: float, z: Complexes, order: int) -> Complexes:
+def _from_series(series: Complexes, zero_mass: float, z: Complexes, order: int) -> Complexes:
     """Return a derivative of a transform, from its series and its mass at zero.
 
-    `series` is that of -z0 times the transform, in z/z0 - 1, as `derivatives` returns it.
+    `series` is that of -z0 times the transform, in z/z0 - 1, as `derivatives` returns it. The mass
+    at zero adds ``-zero_mass / z`` to the transform. So the k-th derivative is
+
+        -k! (series[k] + (-1)^k zero_mass) / z^(k + 1)
     """
-    value = -math.factorial(order) * (series[order] + zero_weight * (-1) ** order)
-    for _ in range(order + 1):
+    value = -math.factorial(order) * (series[order] + zero_mass * (-1) ** order)
+    for _ in range(order + 1):  # the power itself could overflow
         value = value / z
     return value
 
@@ -66,110 +77,174 @@ def _from_series(series: Complexes, zero_weight: float, z: Complexes, order: int
 def _with_equal_weights(
     request: Request, field: Field, gamma: Floats, u: Complexes, z: Complexes
 ) -> Complexes:
+    """Evaluate at points whose u is known: ``v = -1/u`` and ``m = -E[u / (u - t)] / z``."""
     if request.derivative == 0 and request.companion:
         return -1 / u
-    series = means = _means(field, u)  # the first is the series' constant term
-    if request.derivative > 0:
-        series = derivatives.with_equal_weights(means, gamma, z / u, request.companion)
-    zero_weight = 0.0 if request.companion else mixture(request.psd).zero_mass()
-    return _from_series(series, zero_weight, z, request.derivative)
+    means = _means(field, u)
+    if request.derivative == 0:
+        series = means
+    else:
+        series = derivatives.with_equal_weights(means, gamma, z / u, companion=request.companion)
+    zero_mass = 0.0 if request.companion else mixture(request.psd).zero_mass()
+    return _from_series(series, zero_mass, z, request.derivative)
 
 
 def _with_rows(request: Request, both: coupling.Coupling, edges: Floats, z: Complexes) -> Complexes:
+    """Solve for u and y. Then ``m = -E[u / (u - t)] / z`` and ``v = -E[y / (y - w)] / z``."""
     u, y = solve_both(both, edges, z).T
-    if request.derivative == 0:
-        series = _means(both.rows, y) if request.companion else _means(both.field, u)
+    if request.derivative > 0:
+        series = derivatives.with_rows(
+            _means(both.field, u),
+            _means(both.rows, y),
+            both.field.gamma,
+            companion=request.companion,
+        )
+    elif request.companion:
+        series = _means(both.rows, y)
     else:
-        means = _means(both.field, u), _means(both.rows, y)
-        series = derivatives.with_rows(*means, both.field.gamma, request.companion)
-    side = both.row_psd if request.companion else request.psd
-    return _from_series(series, mixture(side).zero_mass(), z, request.derivative)
+        series = _means(both.field, u)
+    spectrum = both.row_psd if request.companion else request.psd
+    return _from_series(series, mixture(spectrum).zero_mass(), z, request.derivative)
 
 
-def _left_of_zero(request: Request, gamma: Floats, z: Complexes) -> Complexes:
+def _left_of_zero(request: Request, gammas: Floats, z: Complexes) -> Complexes:
     """Evaluate at negative points, with equal weights and a gamma for each."""
-    psd, x, u = request.psd, z.real.copy(), np.empty(z.size)
-    field, excess = fields.make_field(psd, 1.0), gamma - 1
-    if mixture(psd).zero_mass():
-        distinct, index = np.unique(gamma, return_inverse=True)
-        excess = np.array([mixture(psd).excess(each) for each in distinct.tolist()])[index]
+    population = mixture(request.psd)
+    field = fields.make_field(request.psd, 1.0)  # the kernel applies each point's own gamma
+    if population.zero_mass():
+        distinct, index = np.unique(gammas, return_inverse=True)
+        excesses = np.array([population.excess(gamma) for gamma in distinct.tolist()])[index]
+    else:
+        excesses = gammas - 1
+    x = z.real.copy()
+    u = np.empty(z.size)
     for first in range(0, z.size, SLICE):
         part = slice(first, first + SLICE)
-        resolvent.ridge_roots(field, gamma[part], excess[part], x[part], u[part])
-    return _with_equal_weights(request, field, gamma, u.astype(np.complex128), z)
+        resolvent.ridge_roots(field, gammas[part], excesses[part], x[part], u[part])
+    return _with_equal_weights(request, field, gammas, u.astype(np.complex128), z)
 
 
-def _at_one_gamma(request: Request, gamma: float, z: Complexes, all_left: bool) -> Complexes:
-    """Evaluate at any finite points."""
-    psd, edges = request.psd, _NO_EDGES if all_left else request.edges
-    if request.row_psd:
-        both = coupling.couple(psd, gamma, request.row_psd)
-        if both.trouble and request.edges is None:
-            warnings.warn(both.trouble, AccuracyWarning, stacklevel=4)
-        field, zero_rows = both.field, mixture(both.row_psd).zero_mass()
-        edges = coupling.coupled_edges(both)[0] if edges is None else edges
-    else:
-        field, zero_rows = fields.make_field(psd, gamma), 0.0
-        edges = fields.find_edges(psd, field)[0] if edges is None else edges
+class _AtZero(enum.Enum):
+    """What the distribution that is transformed has at 0."""
 
-    # At 0 the formulas are 0/0, so a point just beside it stands in.
+    GAP = enum.auto()  # nothing, so the transform is smooth there
+    MASS = enum.auto()
+    INFINITE_DENSITY = enum.auto()  # the matrix is square
+    FINITE_DENSITY = enum.auto()  # a uniform component starts at 0
+
+
+def _classify_zero(
+    request: Request, field: Field, both: coupling.Coupling | None, lowest_edge: float
+) -> _AtZero:
+    """Say what is at 0. The larger of the p by p and n by n matrices has zero eigenvalues."""
     if request.companion:
-        has_atom = zero_rows > 0 or field.excess < 0
+        has_zero_rows = both is not None and mixture(both.row_psd).zero_mass() > 0
+        has_mass = has_zero_rows or field.excess < 0
     else:
-        has_atom = mixture(psd).zero_mass() > 0 or field.excess > 0
-    lowest, at_zero = edges[0, X], z == 0
-    smooth = lowest > 0 and not has_atom
-    if smooth:
-        points = np.where(abs(z) < _AT_ZERO * lowest, -_AT_ZERO * lowest, z)
-    elif has_atom or field.excess == 0:
-        points = np.where(at_zero, 1j * field.top, z)
-    else:  # a uniform component starts at 0, and the density has a finite limit there
-        scale = least_point(field) * (least_point(both.rows) if request.row_psd else 1.0)
-        points = np.where(at_zero, _AT_ZERO * scale * min(abs(field.excess), 1.0) ** 2, z)
-    if request.row_psd:
-        values = _with_rows(request, both, edges, points)
+        has_mass = mixture(request.psd).zero_mass() > 0 or field.excess > 0
+    if has_mass:
+        return _AtZero.MASS
+    if lowest_edge > 0:
+        return _AtZero.GAP
+    return _AtZero.INFINITE_DENSITY if field.excess == 0 else _AtZero.FINITE_DENSITY
+
+
+def _moved_off_zero(
+    z: Complexes, at_zero: _AtZero, field: Field, both: coupling.Coupling | None, lowest_edge: float
+) -> Complexes:
+    """Replace z = 0, where the formulas are 0/0, by a point that can stand in for it."""
+    if at_zero is _AtZero.GAP:
+        return np.where(abs(z) < _AT_ZERO * lowest_edge, -_AT_ZERO * lowest_edge, z)
+    if at_zero is _AtZero.FINITE_DENSITY:  # just inside the support, for the density's limit
+        scale = least_point(field)
+        if both is not None:
+            scale *= least_point(both.rows)
+        return np.where(z == 0, _AT_ZERO * scale * min(abs(field.excess), 1.0) ** 2, z)
+    return np.where(z == 0, 1j * field.top, z)  # any point will do, since the value is replaced
+
+
+def _set_infinities(
+    values: Complexes, z: Complexes, edges: Floats, at_zero: _AtZero, derivative: int
+) -> None:
+    """Write the values that are infinite, at 0 and at the edges."""
+    is_zero = z == 0
+    if derivative > 0:
+        # The transform goes as a square root at an edge. The sign is that of the limit in the gap.
+        at_lower_edge = np.isin(z, edges[0::2, X]) & ~is_zero
+        at_upper_edge = np.isin(z, edges[1::2, X]) & ~is_zero
+        values[at_lower_edge] = math.inf
+        values[at_upper_edge] = math.inf if derivative == 1 else -math.inf
+        if at_zero is not _AtZero.GAP:
+            values[is_zero] = math.inf
+    elif at_zero is _AtZero.MASS:
+        values[is_zero] = _POLE
+    elif at_zero is _AtZero.INFINITE_DENSITY:
+        values[is_zero] = complex(math.inf, math.inf)
+    elif at_zero is _AtZero.FINITE_DENSITY:
+        values.real[is_zero] = math.inf
+
+
+def _at_one_gamma(request: Request, gamma: float, z: Complexes, *, all_negative: bool) -> Complexes:
+    """Evaluate at any finite points."""
+    edges = _NO_EDGES if all_negative else request.edges
+    both = None
+    if request.row_psd is None:
+        field = fields.make_field(request.psd, gamma)
+        if edges is None:
+            edges = fields.find_edges(request.psd, field)[0]
     else:
+        both = coupling.couple(request.psd, gamma, request.row_psd)
+        field = both.field
+        if both.trouble and request.edges is None:  # a solved ESD has warned already
+            warnings.warn(both.trouble, AccuracyWarning, stacklevel=4)
+        if edges is None:
+            edges = coupling.coupled_edges(both)[0]
+
+    lowest_edge = edges[0, X]
+    at_zero = _classify_zero(request, field, both, lowest_edge)
+    points = _moved_off_zero(z, at_zero, field, both, lowest_edge)
+    if both is None:
         u = solve_u(field, edges, points)
         values = _with_equal_weights(request, field, np.array([gamma]), u, points)
-
-    if request.derivative > 0:
-        # The transform goes as a square root at an edge. The sign is that of the limit in the gap.
-        for end, sign in enumerate([1, (-1) ** (request.derivative - 1)]):
-            values[np.isin(z, edges[end::2, X]) & ~at_zero] = sign * math.inf
-    if not smooth and request.derivative > 0:
-        values[at_zero] = math.inf
-    elif has_atom:
-        values[at_zero] = _POLE
-    elif not smooth:
-        values.real[at_zero] = math.inf
-        values.imag[at_zero & (field.excess == 0)] = math.inf
+    else:
+        values = _with_rows(request, both, edges, points)
+    _set_infinities(values, z, edges, at_zero, request.derivative)
     return values
 
 
-def evaluate(request: Request, gamma: NDArray[Any], z: NDArray[Any]) -> Any:
+def _grouped_by_gamma(indices: Ints, gammas: Floats) -> list[Ints]:
+    """Split some points' indices into groups that share a gamma, keeping their order in each."""
+    if indices.size == 0:
+        return []
+    indices = indices[np.argsort(gammas[indices], kind="stable")]
+    changes = np.flatnonzero(np.diff(gammas[indices])) + 1
+    return np.split(indices, changes)
+
+
+def evaluate(request: Request, gamma: Numbers, z: Numbers) -> Complexes | np.complex128:
     """Evaluate at arrays of checked gammas and of any numbers z, which broadcast."""
     shape = z.shape if gamma.ndim == 0 else np.broadcast_shapes(gamma.shape, z.shape)
     gammas = np.full(shape, gamma, np.float64).ravel()
     points = np.full(shape, z, np.complex128).ravel()
     top = fields.upper_bound(request.psd, float(gammas.max(initial=0.0)))
-    out = np.where(np.isnan(points), complex(math.nan, math.nan), 0j)
-    waiting = np.isfinite(points)
+    values = np.where(np.isnan(points), complex(math.nan, math.nan), 0j)  # 0 is right at infinity
+    pending = np.isfinite(points)
     with np.errstate(all="ignore"):
         if top == 0:  # all the mass is at zero
-            nothing = np.zeros((3, 1), np.complex128)
-            out[waiting] = _from_series(nothing, 1.0, points[waiting], request.derivative)
-            out[points == 0] = math.inf if request.derivative else _POLE
-            return out.reshape(shape)[()]
-        left = waiting & (points.imag == 0) & (points.real < -_LEAST_PENALTY * top)
-        if request.row_psd is None and left.any():
-            out[left] = _left_of_zero(request, gammas[left], points[left])
-            waiting &= ~left
-        rest = np.flatnonzero(waiting)
-        rest = rest[np.argsort(gammas[rest], kind="stable")]
-        for same in np.split(rest, np.flatnonzero(np.diff(gammas[rest])) + 1) if rest.size else ():
-            all_left = bool(left[same].all())
-            out[same] = _at_one_gamma(request, gammas.item(same[0]), points[same], all_left)
-    return out.reshape(shape)[()]
+            no_series = np.zeros((3, 1), np.complex128)
+            values[pending] = _from_series(no_series, 1.0, points[pending], request.derivative)
+            values[points == 0] = math.inf if request.derivative else _POLE
+            return values.reshape(shape)[()]
+        negative = pending & (points.imag == 0) & (points.real < -_LEAST_PENALTY * top)
+        if request.row_psd is None and negative.any():
+            values[negative] = _left_of_zero(request, gammas[negative], points[negative])
+            pending &= ~negative
+        for group in _grouped_by_gamma(np.flatnonzero(pending), gammas):
+            all_negative = bool(negative[group].all())
+            values[group] = _at_one_gamma(
+                request, gammas.item(group[0]), points[group], all_negative=all_negative
+            )
+    return values.reshape(shape)[()]
 
 
 def stieltjes(
@@ -202,13 +277,18 @@ def stieltjes(
     -------
     complex or ndarray of complex
         What `ESD.stieltjes` or `ESD.companion_stieltjes` gives. Off the support, a real z has an
-        imaginary part of 0. A derivative is infinite at an edge, and so is all at a mass at zero.
+        imaginary part of 0. A derivative is infinite at an edge. If there is mass at zero, the
+        transform and its derivatives are infinite there.
 
     Notes
     -----
     With F the ESD,
 
     .. math:: m(z) = \int \frac{dF(x)}{x - z}, \qquad v(z) = \gamma m(z) - \frac{1 - \gamma}{z}.
+
+    v solves Silverstein's equation, in which E is a mean over the population's eigenvalues t:
+
+    .. math:: z = -\frac{1}{v} + \gamma E\left[\frac{t}{1 + t v}\right].
 
     Ridge regression with the penalty :math:`\lambda` on X'X/n has the effective penalty
     :math:`\kappa = 1/v(-\lambda)`, which solves
@@ -232,7 +312,8 @@ def stieltjes(
         derivative=checked_derivative(derivative),
         edges=None,
     )
-    gammas, points = checks.numeric("gamma", gamma), checks.numeric("z", z, allow_complex=True)
+    gammas = checks.numeric("gamma", gamma)
+    points = checks.numeric("z", z, allow_complex=True)
     if gammas.dtype.kind == "b":
         raise TypeError(f"gamma must hold numbers, got {gamma!r:.80}")
     checks.reject("gamma", gammas, ~((gammas > 0) & (gammas < math.inf)), "positive and finite")

@@ -1,47 +1,61 @@
-"""The unknowns u = -1/v and y at given points z, from which the Stieltjes transforms follow."""
+"""The unknowns at given points z, from which the Stieltjes transforms follow.
 
-import math
+With E a mean over the population's eigenvalues t, or over the rows' weights w, they solve
+
+    with equal weights:     z = u (1 + gamma E[t / (u - t)]),  where u = -1/v
+    with a row spectrum:    z = -u y g,  where g = gamma E[t / (t - u)] = E[w / (w - y)]
+"""
+
 import warnings
 
 import numpy as np
 
+from .._base.types import Mask
 from .._base.warnings import AccuracyWarning
 from .._kernels.basics import Complexes, Floats
 from .._kernels.solve import transform
 from .._kernels.solve.support import X
 from .._kernels.sums.field import Field
 from .coupling import Coupling
-from .psd import mixture
+from .psd import PSD, mixture
 
 SLICE = 4096  # points in one call into a kernel, during which Ctrl-C goes unnoticed
-_NEAR_EDGE = 1e-3  # relative; this close, z is measured from the edge
+# Within this relative distance of an edge, or of 0, z is measured from there. Further away, the
+# cancellation in the plain formulas costs at most about three digits.
+_NEAR = 1e-3
 
 
-def inside(edges: Floats, x: Floats) -> np.ndarray:
-    """Mark the real points strictly inside an interval."""
+def inside(edges: Floats, x: Floats) -> Mask:
+    """Mark the real points strictly inside an interval: an odd number of edges lie below them."""
     ends = edges[:, X]
-    return (np.searchsorted(ends, x, "left") & np.searchsorted(ends, x, "right") & 1) == 1
+    n_below = np.searchsorted(ends, x, "left")
+    n_at_or_below = np.searchsorted(ends, x, "right")
+    return (n_below % 2 == 1) & (n_at_or_below % 2 == 1)
 
 
-def covered(ends: Floats, x: Floats) -> np.ndarray:
+def covered(ends: Floats, x: Floats) -> Mask:
     """Mark the points in the closed intervals that pairs of ascending `ends` give."""
-    before = np.searchsorted(ends, x, "left")
-    return (before & 1 == 1) | (np.searchsorted(ends, x, "right") > before)
+    n_below = np.searchsorted(ends, x, "left")
+    n_at_or_below = np.searchsorted(ends, x, "right")
+    return (n_below % 2 == 1) | (n_at_or_below > n_below)
 
 
 def _solve(
-    field: Field, rows: Field | None, edges: Floats, z: Complexes, small: float = 0.0
+    field: Field, rows: Field | None, edges: Floats, z: Complexes, *, near_zero: float = 0.0
 ) -> Complexes:
-    """Return rows of (u, y). Points within `small` of 0 are expanded about it."""
+    """Return rows of (u, y). Points within `near_zero` of 0 are expanded about it."""
     ends = edges[:, X]
-    bases = np.searchsorted(ends[:-1] / 2 + ends[1:] / 2, z.real).astype(np.int64)
-    far = ~(abs(z - ends[bases]) < _NEAR_EDGE * ends[bases])
-    bases[far] = np.where(abs(z[far]) < small, transform.NEAR_ZERO, transform.ANYWHERE)
+    midpoints = ends[:-1] / 2 + ends[1:] / 2
+    # What each point is expanded about: the nearest edge, unless that is far.
+    bases = np.searchsorted(midpoints, z.real).astype(np.int64)
+    far = ~(abs(z - ends[bases]) < _NEAR * ends[bases])
+    bases[far] = np.where(abs(z[far]) < near_zero, transform.NEAR_ZERO, transform.ANYWHERE)
     roots = np.zeros((z.size, 2), np.complex128)
     for first in range(0, z.size, SLICE):
         part = slice(first, first + SLICE)
         transform.solve_points(field, rows, edges, z[part], bases[part], roots[part])
-    roots.imag[(z.imag == 0) & ~inside(edges, z.real)] = 0.0
+    is_real = (z.imag == 0) & ~inside(edges, z.real)
+    roots.imag[is_real] = 0.0
     failed = np.isnan(roots[:, 0])
     if failed.any():
         message = f"the Stieltjes transform did not converge at z = {z[failed][0]}, and is NaN"
@@ -51,17 +65,21 @@ def _solve(
 
 def solve_u(field: Field, edges: Floats, z: Complexes) -> Complexes:
     """Return u at finite points; on the real axis, its limit from above."""
-    return _solve(field, None, edges, z)[:, 0].copy() if len(edges) else z.copy()
+    if len(edges) == 0:  # all the mass is at zero, and u = z
+        return z.copy()
+    return _solve(field, None, edges, z)[:, 0].copy()
+
+
+def _positive_median(psd: PSD) -> float:
+    level = 1 - mixture(psd).positive_mass() / 2
+    return mixture(psd).ppf(np.array([level]))[0]
 
 
 def solve_both(both: Coupling, edges: Floats, z: Complexes) -> Complexes:
     """Return rows of (u, y) at finite points other than 0."""
-    small = 0.0
-    if abs(both.field.excess) < 1e-3 * mixture(both.row_psd).positive_mass():
-        # Near a square matrix, both roots hang on the last digits of g when z is small.
-        middles = [
-            mixture(psd).ppf(np.array([1 - mixture(psd).positive_mass() / 2]))[0]
-            for psd in both[2:4]
-        ]
-        small = 1e-3 * math.prod(middles)
-    return _solve(both.field, both.rows, edges, z, small)
+    near_zero = 0.0
+    is_nearly_square = abs(both.field.excess) < _NEAR * mixture(both.row_psd).positive_mass()
+    if is_nearly_square:  # both roots then depend on the last digits of g when z is small
+        typical_eigenvalue = _positive_median(both.psd) * _positive_median(both.row_psd)
+        near_zero = _NEAR * typical_eigenvalue
+    return _solve(both.field, both.rows, edges, z, near_zero=near_zero)
