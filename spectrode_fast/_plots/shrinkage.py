@@ -18,8 +18,9 @@ def _add_tick_at_one(ax: "Axes") -> None:
     """Mark the ratio that means no shrinkage, which ticks in steps of 0.3 or 2 would miss."""
     low, high = ax.get_ylim()
     least_distance = _LABEL_HEIGHT * np.log(high / low)
-    ticks = [tick for tick in ax.get_yticks() if low <= tick <= high]
-    ax.set_yticks(sorted([1.0, *(tick for tick in ticks if abs(np.log(tick)) > least_distance)]))
+    visible = [tick for tick in ax.get_yticks() if low <= tick <= high]
+    clear_of_one = [tick for tick in visible if abs(np.log(tick)) > least_distance]
+    ax.set_yticks(sorted([1.0, *clear_of_one]))
 
 
 def plot_ratio(sample: Floats, shrunk: Floats, ax: "Axes") -> None:
@@ -29,7 +30,7 @@ def plot_ratio(sample: Floats, shrunk: Floats, ax: "Axes") -> None:
     ratios = shrunk[positive] / x
     ax.axhline(1, linestyle="--", color="0.6", linewidth=1, label="no shrinkage")
     ax.plot(x, ratios, "o", markersize=3.5 if x.size < 150 else 2, label="one eigenvalue")
-    if not positive.all() and shrunk[0] > 0:
+    if not positive.all() and shrunk[0] > 0:  # zeros have no ratio, so only the legend has them
         ax.plot([], [], " ", label=f"{(~positive).sum()} zeros become {shrunk[0]:.3g}")
     ax.set(xlabel="sample eigenvalue", ylabel="shrunk / sample", yscale="log")
     ax.set_ylim(min(ratios.min(), 0.9) / 1.05, max(ratios.max(), 1.1) * 1.05)
