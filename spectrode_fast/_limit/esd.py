@@ -240,7 +240,8 @@ class ESD(Frozen):
     def plot(self, ax: "Axes | None" = None, *, sample: ArrayLike | None = None) -> "Axes":
         """Draw the density, and return the axes. This needs Matplotlib.
 
-        A spectrum over many decades is drawn on a logarithmic axis, as mass for each decade.
+        If a linear axis would squeeze most of the mass into its first fifteenth, or a quarter into
+        a few pixels, the axis is logarithmic, and the height is the mass for each decade.
 
         Parameters
         ----------

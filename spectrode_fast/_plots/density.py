@@ -18,6 +18,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _HEADROOM = 1.25  # the height of the axes over that of the curve, which leaves room for the legend
+# A linear axis is given up if half of the positive mass would lie in its first fifteenth, or a
+# quarter in its first few pixels. Chosen by eye, on model spectra and on real covariances.
+_LEAST_ROOM_FOR_HALF = 1 / 15
+_LEAST_ROOM_FOR_QUARTER = 1 / 300
 # An eigenvalue is marked on its own, and left out of the histogram, if its interval should hold
 # fewer than the first of these, or if it is above that interval's top by the second, as a factor.
 _LEAST_IN_BULK = 3.5
@@ -89,14 +93,15 @@ def _split_sample(esd: Distribution, sample: ArrayLike) -> _Sample:
 
 
 def _needs_log_axis(esd: Distribution, sample: _Sample) -> bool:
-    """Say whether a linear axis would squeeze much of the mass into a few pixels."""
+    """Say whether a linear axis would squeeze much of the mass into a small part of itself."""
     if len(esd.intervals) == 0:
         return False
     if sample.separate.size and sample.bulk.size and sample.separate[-1] > 3 * sample.bulk[-1]:
         return True
-    quartile = _positive_quantile(esd, 0.25)
-    median = _positive_quantile(esd, 0.5)
-    return bool(esd.intervals[-1, 1] > min(300 * quartile, 50 * median))
+    top = float(esd.intervals[-1, 1])
+    is_half_squeezed = _positive_quantile(esd, 0.5) < _LEAST_ROOM_FOR_HALF * top
+    is_quarter_squeezed = _positive_quantile(esd, 0.25) < _LEAST_ROOM_FOR_QUARTER * top
+    return is_half_squeezed or is_quarter_squeezed
 
 
 def _curves(esd: Distribution, *, log: bool) -> tuple[Floats, Floats]:

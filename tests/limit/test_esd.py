@@ -8,6 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
+from sklearn.datasets import load_digits
 
 import spectrode_fast as sf
 from tools.closed_forms import marchenko_pastur
@@ -111,6 +112,17 @@ def test_plot_stays_readable():
     x, height = ax.lines[0].get_data()
     assert ax.get_xscale() == "log"
     assert np.nansum(integrate.trapezoid(height, np.log10(x))) == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize("gamma", [0.1, 0.5, 1, 2])
+def test_axis_is_logarithmic_when_most_of_the_mass_would_be_squeezed(gamma):
+    digits = load_digits().data
+    digits = digits[:, (digits > 0).mean(axis=0) > 0.05]
+    for psd in np.linalg.eigvalsh(np.cov(digits.T)), [1] * 99 + [40]:
+        assert drawn(psd, gamma).get_xscale() == "log"
+    # At gamma = 1 these span endless decades, but few of their eigenvalues are that small.
+    for psd in [1], CLUSTERS, [1] * 99 + [5]:
+        assert drawn(psd, gamma).get_xscale() == "linear"
 
 
 def test_histogram_is_on_the_scale_of_the_density():
