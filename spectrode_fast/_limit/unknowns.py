@@ -6,6 +6,7 @@ With E a mean over the population's eigenvalues t, or over the rows' weights w, 
     with a row spectrum:    z = -u y g,  where g = gamma E[t / (t - u)] = E[w / (w - y)]
 """
 
+import inspect
 import warnings
 
 import numpy as np
@@ -40,6 +41,20 @@ def covered(ends: Floats, x: Floats) -> Mask:
     return (n_below % 2 == 1) | (n_at_or_below > n_below)
 
 
+def _users_stacklevel() -> int:
+    """Return the `stacklevel` of the nearest code outside the package, for this function's caller.
+
+    The public functions reach `_solve` at different depths, so no fixed number suits them all.
+    """
+    prefix = __name__.partition(".")[0] + "."
+    frame = inspect.currentframe()
+    level = 0
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(prefix):
+        frame = frame.f_back
+        level += 1
+    return level
+
+
 def _solve(
     field: Field, rows: Field | None, edges: Floats, z: Complexes, *, near_zero: float = 0.0
 ) -> Complexes:
@@ -59,7 +74,7 @@ def _solve(
     failed = np.isnan(roots[:, 0])
     if failed.any():
         message = f"the Stieltjes transform did not converge at z = {z[failed][0]}, and is NaN"
-        warnings.warn(message, AccuracyWarning, stacklevel=7)
+        warnings.warn(message, AccuracyWarning, stacklevel=_users_stacklevel())
     return roots
 
 

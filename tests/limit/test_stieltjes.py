@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
 import spectrode_fast as sf
+from spectrode_fast._kernels.solve import transform
+from spectrode_fast._limit.stieltjes import stieltjes
 from tools.oracle import Oracle, RowOracle
 
 from .strategies import bulk, decades, gammas, mixtures
@@ -140,3 +142,18 @@ def test_the_density_at_zero_under_a_uniform_component(rows):
 def test_bad_input(arguments, message):
     with pytest.raises((TypeError, ValueError), match=message):
         sf.stieltjes(**{"psd": [1, 2], "gamma": 0.5, "z": -1.0} | arguments)
+
+
+@pytest.mark.parametrize("rows", [None, [1, 3]])
+def test_a_failure_to_converge_is_reported_at_the_users_line(rows, monkeypatch):
+    esd = sf.spectrode([1, 2], 0.5, row_spectrum=rows)
+    monkeypatch.setattr(transform, "solve_points", lambda *arguments: arguments[-1].fill(np.nan))
+    calls = [
+        lambda: stieltjes([1, 2], 0.5, 1j, companion=True, row_spectrum=rows),
+        lambda: esd.stieltjes(1j),
+        lambda: esd.companion_stieltjes(1j),
+    ]
+    for call in calls:
+        with pytest.warns(sf.AccuracyWarning, match="did not converge") as caught:
+            call()
+        assert (caught[0].filename, caught[0].lineno) == (__file__, call.__code__.co_firstlineno)
