@@ -148,7 +148,7 @@ def _checked_moments(sample: Sample, beta: float) -> tuple[float, float, float]:
     rows = sample.rows
     scale = 1.0
     largest = float(data.largest(rows)) or 1.0
-    if not 1e-20 < largest < 1e20:  # inside this range, the checks' eighth powers stay finite
+    if not 1e-20 < largest < 1e20:  # inside this range, sums of fourth powers are safe
         rows = rows / largest
         scale = largest * largest
     product = gram(rows) / sample.dof

@@ -89,7 +89,8 @@ def test_a_pole_on_the_contour_warns():
     ],
 )
 def test_tabulated_limits(beta, means, variances):
-    esd, gs = sf.spectrode(CLUSTERS, 0.3), [np.square, log_squared]
+    esd = sf.spectrode(CLUSTERS, 0.3)
+    gs = [np.square, log_squared]
     assert_allclose([sf.lss_mean(esd, g, excess_kurtosis=beta) for g in gs], means, atol=1e-9)
     assert_allclose(np.diag(sf.lss_cov(esd, gs, excess_kurtosis=beta)), variances, rtol=1e-9)
 
@@ -103,9 +104,10 @@ def test_values_that_the_paper_misprints():
 @pytest.mark.parametrize("gamma", [0.01, 0.5, 0.9, 0.99, 0.99999])
 @pytest.mark.parametrize("psd", [np.logspace(0, 3, 50), [1, 1000], sf.PSD(uniforms=[(1, 1000)])])
 def test_log_determinant(psd, gamma):
-    esd, log = sf.spectrode(psd, gamma), np.log1p(-gamma)
-    assert sf.lss_mean(esd, np.log) == pytest.approx(log / 2, rel=1e-10)
-    assert sf.lss_cov(esd, [np.log])[0, 0] == pytest.approx(-2 * log, rel=1e-10)
+    esd = sf.spectrode(psd, gamma)
+    log_gap = np.log1p(-gamma)
+    assert sf.lss_mean(esd, np.log) == pytest.approx(log_gap / 2, rel=1e-10)
+    assert sf.lss_cov(esd, [np.log])[0, 0] == pytest.approx(-2 * log_gap, rel=1e-10)
 
 
 @pytest.mark.parametrize("gamma", [0.2, 1, 3])
@@ -113,6 +115,7 @@ def test_log_determinant(psd, gamma):
 @pytest.mark.parametrize("low", [0, 2])
 def test_traces(low, gamma, field, kappa, beta):
     esd = sf.spectrode(sf.PSD([0, 5], uniforms=[(low, 3)]), gamma)
+    # The population's moments: a third of its mass is at 0, at 5, and uniform on [low, 3].
     m1, m2, m3 = (
         (5**k + (3 ** (k + 1) - low ** (k + 1)) / (k + 1) / (3 - low)) / 3 for k in (1, 2, 3)
     )
@@ -126,17 +129,25 @@ def test_traces(low, gamma, field, kappa, beta):
 
 @pytest.mark.parametrize(("gamma", "pole"), [(0.1, 2.5), (2, -1), (1, -0.5), (0.5, 18.5)])
 def test_resolvent_with_its_pole_near_the_support(gamma, pole):
+    """By the residue at the pole, the mean is -z''(u) / (2 z'(u)^2)."""
     esd = sf.spectrode([1, 8], gamma)
-    u, t = -1 / esd.companion_stieltjes(pole).real, esd.psd.atoms
-    slope, bend = 1 - gamma * np.mean(t**2 / (u - t) ** 2), gamma * np.mean(t**2 / (u - t) ** 3)
-    assert sf.lss_mean(esd, lambda x: 1 / (x - pole)) == pytest.approx(-bend / slope**2, rel=1e-9)
+    u = -1 / esd.companion_stieltjes(pole).real
+    t = esd.psd.atoms
+    slope = 1 - gamma * np.mean(t**2 / (u - t) ** 2)
+    half_curvature = gamma * np.mean(t**2 / (u - t) ** 3)
+    assert sf.lss_mean(esd, lambda x: 1 / (x - pole)) == pytest.approx(
+        -half_curvature / slope**2, rel=1e-9
+    )
 
 
 def test_limit_against_simulation():
-    tau, n, random = np.repeat([1.0, 4.0], 30), 40, np.random.default_rng(0)
+    tau = np.repeat([1.0, 4.0], 30)
+    n = 40
+    random = np.random.default_rng(0)
     data = random.uniform(-(3**0.5), 3**0.5, (3000, n, tau.size)) * np.sqrt(tau)
     values = np.linalg.eigvalsh(data @ data.transpose(0, 2, 1) / n)
-    esd, gs = sf.spectrode(tau, tau.size / n), [np.log1p, lambda x: np.exp(-x) - 1]
+    esd = sf.spectrode(tau, tau.size / n)
+    gs = [np.log1p, lambda x: np.exp(-x) - 1]
     sums = np.array([g(values).sum(axis=1) - tau.size * esd.expect(g) for g in gs])
     assert_allclose(
         sums.mean(axis=1), [sf.lss_mean(esd, g, excess_kurtosis=-1.2) for g in gs], atol=0.04

@@ -9,35 +9,45 @@ from tools.size_and_power import rejection_rates
 from ..common import gaussian, rotation
 
 
-@pytest.mark.parametrize("law", ["Gaussian", "uniform"])
+@pytest.mark.parametrize("distribution", ["Gaussian", "uniform"])
 @pytest.mark.parametrize(("p", "n"), [(50, 100), (100, 50)])
-def test_size_and_power(law, p, n):
+def test_size_and_power(distribution, p, n):
     names = ["identity_test", "identity_test, frobenius", "sphericity_test", "lss_test, log(1 + x)"]
-    size = rejection_rates(law, p, n, names, trials=2000)
+    size = rejection_rates(distribution, p, n, names, trials=2000)
     assert size == pytest.approx(dict.fromkeys(names, 0.05), abs=0.015)
-    assert min(rejection_rates(law, p, n, names, trials=100, spike=3).values()) > 0.7
+    assert min(rejection_rates(distribution, p, n, names, trials=100, spike=3).values()) > 0.7
 
 
-def scores(test, draw, trials):
+def null_statistics(test, draw, trials):
     random = np.random.default_rng(0)
     return np.array([test(draw(random)).statistic for _ in range(trials)])
 
 
+def assert_standard_normal(statistics):
+    """Allow a little over three standard errors of 500 trials."""
+    assert abs(statistics.mean()) < 0.15
+    assert abs(statistics.std() - 1) < 0.1
+
+
 @pytest.mark.parametrize("test", [sf.identity_test, sf.sphericity_test])
 def test_complex_data(test):
-    found = scores(test, lambda random: np.exp(2j * np.pi * random.random((80, 40))) + 3j, 600)
-    assert abs(found.mean()) < 0.15 and abs(found.std() - 1) < 0.1
+    statistics = null_statistics(
+        test, lambda random: np.exp(2j * np.pi * random.random((80, 40))) + 3j, 600
+    )
+    assert_standard_normal(statistics)
 
 
 def test_fourth_moments_under_a_rotated_covariance():
-    vectors, tau = rotation(40), np.geomspace(1, 100, 40)
-    root, covariance = vectors * np.sqrt(tau) @ vectors.T, vectors * tau @ vectors.T
-    found = scores(
+    vectors = rotation(40)
+    tau = np.geomspace(1, 100, 40)
+    root = vectors * np.sqrt(tau) @ vectors.T
+    covariance = vectors * tau @ vectors.T
+    statistics = null_statistics(
         lambda X: sf.lss_test(X @ root, np.sqrt, covariance=covariance),
         lambda random: random.choice([-1.0, 1.0], (80, 40)),
         500,
     )
-    assert abs(found.mean()) < 0.15 and abs(found.std() - 1) < 0.1
+    assert_standard_normal(statistics)
 
 
 @pytest.mark.parametrize("options", [{}, {"excess_kurtosis": 1}, {"assume_centered": True}])
@@ -58,7 +68,8 @@ def test_invariances_and_alternatives():
         sf.lss_test(X, np.square, alternative=side).pvalue
         for side in ("less", "greater", "two-sided")
     )
-    assert less + greater == pytest.approx(1) and both == pytest.approx(2 * min(less, greater))
+    assert less + greater == pytest.approx(1)
+    assert both == pytest.approx(2 * min(less, greater))
     assert sf.identity_test(0.5 * gaussian(50, 100)).pvalue < 1e-6
 
 
@@ -87,28 +98,34 @@ def sign_test(X):
 
 @pytest.mark.parametrize(("p", "n"), [(40, 80), (80, 40)])
 def test_size_and_power_beyond_gaussian_rows(p, n):
-    sign, independence = ["sphericity_test, sign"], ["independence_test"]
-    for law, names in ("t(3) rows", sign), ("lognormal", independence), ("uniform", independence):
-        assert rejection_rates(law, p, n, names, 1500)[names[0]] == pytest.approx(0.05, abs=0.015)
-    assert rejection_rates("t(3) rows", p, n, sign, 50, spike=3)[sign[0]] > 0.7
+    sign = "sphericity_test, sign"
+    independence = "independence_test"
+    cases = ("t(3) rows", sign), ("lognormal", independence), ("uniform", independence)
+    for distribution, name in cases:
+        size = rejection_rates(distribution, p, n, [name], trials=1500)[name]
+        assert size == pytest.approx(0.05, abs=0.015)
+    assert rejection_rates("t(3) rows", p, n, [sign], trials=50, spike=3)[sign] > 0.7
     X = gaussian(n, p)
     assert sf.independence_test(X + 0.5 * np.roll(X, 1, axis=1)).pvalue < 1e-3
 
 
 @pytest.mark.parametrize("test", [sign_test, sf.independence_test])
 def test_the_newer_tests_on_complex_data(test):
-    found = scores(test, lambda random: random.standard_normal((50, 40, 2)) @ [1, 1j] + 3j, 500)
-    assert abs(found.mean()) < 0.15 and abs(found.std() - 1) < 0.1
+    statistics = null_statistics(
+        test, lambda random: random.standard_normal((50, 40, 2)) @ [1, 1j] + 3j, 500
+    )
+    assert_standard_normal(statistics)
 
 
 def test_independence_ignores_units_and_signs_ignore_lengths():
-    X, units = gaussian(40, 30), np.logspace(-100, 100, 30)
+    X = gaussian(40, 30)
+    units = np.logspace(-100, 100, 30)
     assert sf.independence_test((X + 9) * units) == pytest.approx(sf.independence_test(X))
-    found = [
+    results = [
         sf.sphericity_test(rows, method="sign", assume_centered=True)
         for rows in (X, X * np.logspace(0, 3, 40)[:, None])
     ]
-    assert found[0] == pytest.approx(found[1])
+    assert results[0] == pytest.approx(results[1])
     with pytest.raises(ValueError, match="constant in column 1"):
         sf.independence_test(X * (np.arange(30) != 1))
 
