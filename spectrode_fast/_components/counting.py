@@ -11,9 +11,10 @@ from .._base.warnings import issue_warnings
 from .._limit.esd import ESD
 from .._plots.scree import plot_scree
 from .doubts import doubts
-from .model import ALPHA, Model, checked_options, fit_table
-from .parallel import parallel_analysis
-from .scaling import squares_of
+from .eigenpairs import squared_magnitudes
+from .fitted_model import Model
+from .model import ALPHA, checked_options, fit_table
+from .parallel_analysis import parallel_analysis
 from .signal import spikes_of
 
 if TYPE_CHECKING:
@@ -36,18 +37,18 @@ class Components:
     correlation_eigenvalues : ndarray of shape (p,)
         Those that `major` counts, descending. With ``noise="white"`` they are the covariance's.
     major_threshold : float
-        What the largest of those would pass, with chance `alpha`, if the columns were uncorrelated.
-        It is raised over any that are due to outlying or autocorrelated rows, or that `rank`
-        does not count.
+        What the largest of those would exceed, with probability `alpha`, if the columns were
+        uncorrelated. It is raised over any that are due to outlying or autocorrelated rows, or that
+        `rank` does not count.
     rank : int
         The number of components that can be told from the noise, however small they are. For a
         table of yes/no items, it is the number of factors that explain those.
     eigenvalues : ndarray of shape (p,)
         Of the sample covariance, descending.
     threshold : float
-        What the next eigenvalue would have had to pass.
+        What the next eigenvalue would have had to exceed.
     pvalues : ndarray of shape (rank + 1,)
-        For the components kept, and the first one refused.
+        For the components kept, and the first one rejected.
     strengths : ndarray of shape (rank,)
         The variance of each component's signal, corrected for the noise's bias.
     overlaps : ndarray of shape (rank,)
@@ -78,13 +79,18 @@ class Components:
     noise_variance: Floats
     noise: ESD
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         raise TypeError("a Components is made by count_components(X)")
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the scree plot of `correlation_eigenvalues`, with both counts. Needs Matplotlib."""
-        values = self.correlation_eigenvalues
-        return plot_scree(values, self.major, self.rank, self.major_threshold, ax)
+        return plot_scree(
+            self.correlation_eigenvalues,
+            major=self.major,
+            rank=self.rank,
+            major_threshold=self.major_threshold,
+            ax=ax,
+        )
 
     def __repr__(self) -> str:
         return f"<Components: {self.major} major, rank {self.rank}, of {self.eigenvalues.size}>"
@@ -101,57 +107,66 @@ class Components:
             self.major_threshold = self.threshold
 
 
-def _tests(model: Model, alpha: float) -> tuple[float, Floats]:
+def _threshold_and_pvalues(model: Model, alpha: float) -> tuple[float, Floats]:
     """Return the threshold for the next eigenvalue, and the p-values down to that one."""
     k = model.rank
-    if model.exact:
+    if model.noiseless:
         return 0.0, np.append(np.zeros(k), 1.0)
-    edges = model.edges()
-    pvalues = edges.pvalues(model.values[: k + 1], k)
-    if k:  # the last one kept may have passed only its own test
-        pvalues[:k] = np.minimum(pvalues[:k], edges.pvalues(model.values[k - 1 : k], k - 1))
-    threshold = float(edges.quantile(alpha)[k])
-    if model.factors is not None:  # the next one was refused by a test of its own
+    laws = model.null_laws()
+    pvalues = laws.pvalues(model.eigenvalues[: k + 1], k)
+    if k:
+        # The last one kept may have passed only its own test, at rank k - 1. No larger eigenvalue
+        # gets a larger p-value than that.
+        own_pvalue = laws.pvalues(model.eigenvalues[k - 1 : k], k - 1)
+        pvalues[:k] = np.minimum(pvalues[:k], own_pvalue)
+    threshold = float(laws.thresholds(alpha)[k])
+    if model.factors is not None:  # the next one was rejected by the test for yes/no items
         pvalues[k] = model.factors.pvalue
-        threshold = max(threshold, float(model.values[k]))
+        threshold = max(threshold, float(model.eigenvalues[k]))
     return threshold, pvalues
 
 
-def _in_every_column(model: Model, variances: Floats) -> Floats:
-    """Return the noise's variance in all the columns of the table, from that in the kept ones."""
+def _noise_in_every_column(model: Model, kept_variances: Floats) -> Floats:
+    """Return the noise's variance in all the columns of the table, from that in the kept ones.
+
+    A column that was left out is a sum of kept ones, whose noise is taken as independent.
+    """
     data = model.data
-    if model.noise == "white" and not model.exact:
-        pooled = model.law.variance(model.values[model.rank :].sum(), model.rank)
-        variances = np.full(variances.size, pooled)
-    whole = np.zeros(data.kept.size)
-    whole[data.kept] = variances
-    whole[~data.kept] = variances @ squares_of(data.recipe)
-    if model.counts is None:
-        return whole
-    in_counts = np.zeros(model.counts.used_columns.size)
-    in_counts[model.counts.used_columns] = whole * np.mean(model.counts.deviations**2, axis=0)
-    return in_counts
+    if model.noise == "white" and not model.noiseless:
+        pooled = model.white_noise.variance(model.eigenvalues[model.rank :].sum(), model.rank)
+        kept_variances = np.full(kept_variances.size, pooled)
+    variances = np.zeros(data.kept.size)
+    variances[data.kept] = kept_variances
+    variances[~data.kept] = kept_variances @ squared_magnitudes(data.coefficients)
+    counts = model.counts
+    if counts is None:
+        return variances
+    count_variances = np.zeros(counts.used_columns.size)
+    count_variances[counts.used_columns] = variances * np.mean(counts.deviations**2, axis=0)
+    return count_variances
 
 
 def describe(model: Model, alpha: float) -> Components:
     """Gather the counts of a fitted model."""
-    found = Components.__new__(Components)
-    variances = model.noise_variances()
-    noise_variance = _in_every_column(model, variances)
-    zeros = np.zeros(noise_variance.size - model.values.size)
+    kept_variances = model.noise_variances()
+    noise_variance = _noise_in_every_column(model, kept_variances)
+    zeros = np.zeros(noise_variance.size - model.eigenvalues.size)
+    analysis = parallel_analysis(model, alpha)
 
-    values, threshold, found.major = parallel_analysis(model, alpha)
-    found.correlation_eigenvalues = np.append(values, zeros)
-    found.major_threshold = float(threshold)
-
-    found.rank = model.rank
-    found.eigenvalues = np.append(model.values, zeros)
-    found.threshold, found.pvalues = _tests(model, alpha)
-    found.noise = model.noise_spectrum()
-    found.strengths, found.overlaps, _ = spikes_of(model, found.noise)
-    found.explained = model.explained(variances)
-    found.noise_variance = noise_variance
-    return found
+    result = Components.__new__(Components)
+    result.major = analysis.major
+    result.correlation_eigenvalues = np.append(analysis.eigenvalues, zeros)
+    result.major_threshold = float(analysis.threshold)
+    result.rank = model.rank
+    result.eigenvalues = np.append(model.eigenvalues, zeros)
+    result.threshold, result.pvalues = _threshold_and_pvalues(model, alpha)
+    result.noise = model.noise_spectrum()
+    spikes = spikes_of(model, result.noise)
+    result.strengths = spikes.strengths
+    result.overlaps = spikes.loading_overlaps
+    result.explained = model.explained(kept_variances)
+    result.noise_variance = noise_variance
+    return result
 
 
 def count_components(
@@ -170,9 +185,10 @@ def count_components(
         Real or complex data, with NaN for gaps. Constant columns, repeated rows and columns, and
         totals of other columns are left out of the count.
     noise : {"unequal", "white", "correlated", "poisson"}
-        Independent columns, whose noise may differ by row and by column and be autocorrelated, so
-        that units do not matter; one unknown variance; any covariance without spikes of its own,
-        in the columns' own units; or that of counts.
+        With "unequal", the columns' noise is independent. It may differ by row and by column, so
+        units do not matter, and it may be autocorrelated. "white" noise has one unknown variance.
+        "correlated" noise has any covariance without spikes of its own, in the columns' own units.
+        "poisson" is for counts.
     alpha : float
         About the chance of counting one too many.
     max_rank : int, optional
@@ -195,7 +211,9 @@ def count_components(
     -----
     `major` is parallel analysis [1]_, with the threshold from the limit spectrum in the place of a
     simulation. That threshold is never lowered. `rank` comes from Tracy-Widom tests, with the noise
-    estimated anew as components are taken out. Real data often have many small ones.
+    estimated anew as components are taken out [2]_. Real data often have many small ones. Unequal
+    noise and counts are first scaled by row and by column [3]_. The edge of correlated noise is
+    extrapolated from the eigenvalues below it [4]_.
 
     Yes/no items have more linear components than factors. With the default noise, a table of up to
     500 such items is counted as the fewest factors, up to 10, of a probit model that explains it.
@@ -204,17 +222,23 @@ def count_components(
     ----------
     .. [1] E. Dobriban and A. B. Owen, "Deterministic parallel analysis: an improved method for
        selecting factors and principal components", JRSS B 81, 2019.
+    .. [2] S. Kritchman and B. Nadler, "Determining the number of components in a factor model from
+       limited noisy data", Chemometrics and Intelligent Laboratory Systems 94, 2008.
+    .. [3] Landa, Zhang and Kluger, "Biwhitening reveals the rank of a count matrix", 2022.
+       arXiv:2103.13840.
+    .. [4] A. Onatski, "Determining the number of factors from empirical distribution of
+       eigenvalues", Review of Economics and Statistics 92, 2010.
 
     Examples
     --------
     >>> random = np.random.default_rng(0)
     >>> signal = random.standard_normal((300, 2)) @ random.standard_normal((2, 100))
-    >>> found = sf.count_components(signal + 3 * random.standard_normal((300, 100)))
-    >>> found.major, found.rank
+    >>> count = sf.count_components(signal + 3 * random.standard_normal((300, 100)))
+    >>> count.major, count.rank
     (2, 2)
     """
     options = checked_options(noise, assume_centered, alpha, max_rank)
     model = fit_table(X, options)
-    found = describe(model, options.alpha)
+    result = describe(model, options.alpha)
     issue_warnings(model.data.notes + doubts(model))
-    return found
+    return result

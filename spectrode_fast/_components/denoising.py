@@ -4,31 +4,31 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from .._base.types import Floats, Whole
+from .._base.types import Floats, Numbers, Whole
 from .._base.warnings import ModelWarning, issue_warnings
 from .._input import checks, data, limits
 from .._threads import Jobs, worker_count
 from .doubts import doubts
 from .model import ALPHA, Options, checked_options, fit_table
-from .patches import denoise_white
-from .prepared import NoVariance, checked_table, dense
+from .patches import denoise_batch
+from .prepared import NoVariance, checked_table, dense, first_observed
 from .signal import signal_of
 
 _BATCH_ENTRIES = 1 << 18  # of a stack that are worked on together; they stay in the cache
 
 
 def denoise_matrix(
-    X: Any, options: Options, variances: Floats | None = None
-) -> tuple[NDArray[Any], list[Warning]]:
-    """Return the signal in one matrix, and the warnings. `variances` are the noise's, if known."""
+    X: ArrayLike, options: Options, known_variances: Floats | None = None
+) -> tuple[Numbers, list[Warning]]:
+    """Return the signal in one matrix, and the warnings. `known_variances` are the noise's."""
     try:
-        model = fit_table(X, options._replace(deep=True), variances)
+        model = fit_table(X, options._replace(for_denoising=True), known_variances)
     except NoVariance:  # such as a patch of an image's background
         table = checked_table(X)
-        first = table[np.isnan(table).argmin(axis=0), np.arange(table.shape[1])]
-        return np.where(np.isnan(table), first, table), []
+        missing = np.isnan(table)
+        return np.where(missing, first_observed(table, missing), table), []
     signal = signal_of(model)
     notes = model.data.notes
     if model.cut_short:
@@ -37,71 +37,97 @@ def denoise_matrix(
             "nothing was removed. Given a rank, denoise removes all beyond it"
         )
         return signal, [*notes, ModelWarning(message)]
-    return signal, notes + doubts(model) if options.rank is None else notes
+    if options.rank is None:
+        return signal, notes + doubts(model)
+    return signal, notes
 
 
-def _checked_variances(noise_variance: Any, shape: tuple[int, ...]) -> Floats:
+def _checked_variances(noise_variance: ArrayLike, shape: tuple[int, ...]) -> Floats:
     """Return a variance for each column of each matrix, in a stack of this shape."""
-    given = checks.numeric("noise_variance", noise_variance).astype(np.float64)
-    checks.reject("noise_variance", given, ~((given > 0) & (given < np.inf)), "positive and finite")
-    wanted = (*shape[:-2], shape[-1])
+    variances = checks.numeric("noise_variance", noise_variance).astype(np.float64)
+    is_valid = (variances > 0) & (variances < np.inf)
+    checks.reject("noise_variance", variances, ~is_valid, "positive and finite")
+    stack_shape = shape[:-2]
+    full_shape = (*stack_shape, shape[-1])
+    by_column = variances[..., None] if variances.shape == stack_shape else variances
     try:
-        return np.broadcast_to(given[..., None] if given.shape == shape[:-2] else given, wanted)
+        return np.broadcast_to(by_column, full_shape)
     except ValueError:
+        allowed = f"{shape[-1:]} for the columns"
+        if stack_shape:
+            allowed += f", {stack_shape} for the matrices, or {full_shape}"
         raise ValueError(
-            f"noise_variance must be a number, or have shape {shape[-1:]} for the columns"
-            + f", {shape[:-2]} for the matrices, or {wanted}" * (len(shape) > 2)
-            + f", got {given.shape}"
+            f"noise_variance must be a number, or have shape {allowed}, got {variances.shape}"
         ) from None
 
 
-def _summary(found: dict[int, list[Warning]], shape: tuple[int, ...]) -> list[Warning]:
-    """Return one warning of each kind, with the first matrix that gave it."""
-    kinds: dict[str, list[tuple[int, Warning]]] = {}
-    for index, notes in sorted(found.items()):
+def _matrix_name(index: int, stack_shape: tuple[int, ...]) -> str:
+    position = tuple(map(int, np.unravel_index(index, stack_shape)))
+    return f"matrix {position if len(position) > 1 else index} of the stack"
+
+
+def _summarised(
+    notes_by_matrix: dict[int, list[Warning]], stack_shape: tuple[int, ...]
+) -> list[Warning]:
+    """Return one warning of each kind, with the first matrix that gave it.
+
+    Warnings are of one kind if their first three words agree, apart from numbers.
+    """
+    by_kind: dict[str, list[tuple[int, Warning]]] = {}
+    for index, notes in sorted(notes_by_matrix.items()):
         for note in notes:
             words = [word for word in str(note).split() if word.isalpha()]
-            kinds.setdefault(" ".join(words[:3]), []).append((index, note))
-    return [
-        type(note)(f"{_name(index, shape)}{f', and {len(others)} more' if others else ''}: {note}")
-        for (index, note), *others in kinds.values()
-    ]
-
-
-def _name(index: int, shape: tuple[int, ...]) -> str:
-    place = tuple(map(int, np.unravel_index(index, shape)))
-    return f"matrix {place if len(place) > 1 else index} of the stack"
+            by_kind.setdefault(" ".join(words[:3]), []).append((index, note))
+    summary = []
+    for occurrences in by_kind.values():
+        index, note = occurrences[0]
+        matrices = _matrix_name(index, stack_shape)
+        if len(occurrences) > 1:
+            matrices += f", and {len(occurrences) - 1} more"
+        summary.append(type(note)(f"{matrices}: {note}"))
+    return summary
 
 
 def _denoise_stack(
-    stack: NDArray[Any], options: Options, variances: Floats | None, workers: int, progress: bool
-) -> tuple[NDArray[Any], list[Warning]]:
-    shape, (n, p) = stack.shape[:-2], stack.shape[-2:]
-    count = math.prod(shape)
+    stack: Numbers,
+    options: Options,
+    known_variances: Floats | None,
+    *,
+    workers: int,
+    progress: bool,
+) -> tuple[Numbers, list[Warning]]:
+    """Return the signal in each matrix, and the warnings."""
+    stack_shape = stack.shape[:-2]
+    n_samples, n_features = stack.shape[-2:]
+    n_matrices = math.prod(stack_shape)
     dtype = np.dtype(np.complex128 if stack.dtype.kind == "c" else np.float64)
     remedy = "denoise a part of the stack at a time"
     limits.require_memory(float(stack.size) * dtype.itemsize, "the result", remedy)
-    out = np.empty((count, n, p), dtype)
-    found: dict[int, list[Warning]] = {}
-    is_batched = options.noise == "white" and min(n, p) > 2
-    jobs = Jobs(count, workers, max(_BATCH_ENTRIES // (n * p), 1) if is_batched else 1)
+    signals = np.empty((n_matrices, n_samples, n_features), dtype)
+    notes_by_matrix: dict[int, list[Warning]] = {}
+    is_batched = options.noise == "white" and min(n_samples, n_features) > 2
+    batch_size = max(_BATCH_ENTRIES // (n_samples * n_features), 1) if is_batched else 1
+    jobs = Jobs(n_matrices, workers, batch_size)
 
-    def one(index: int) -> None:
-        place = np.unravel_index(index, shape)
-        known = None if variances is None else variances[place]
-        out[index], found[index] = denoise_matrix(stack[place], options, known)
+    def denoise_one(index: int) -> None:
+        position = np.unravel_index(index, stack_shape)
+        variances = None if known_variances is None else known_variances[position]
+        signals[index], notes_by_matrix[index] = denoise_matrix(stack[position], options, variances)
 
-    def work(run: range) -> None:
-        left = np.array(run)
+    def denoise_run(run: range) -> None:
+        indices = np.array(run)
         if is_batched:
-            places = np.unravel_index(left, shape)  # a view of sliding windows is not copied whole
-            known = None if variances is None else variances[places]
-            left = left[~denoise_white(stack[places], options, known, out[run.start : run.stop])]
-        for index in left.tolist():
-            jobs.attempt(index, one, index)
+            # Indexing copies only this batch, where reshaping would copy all the sliding windows.
+            positions = np.unravel_index(indices, stack_shape)
+            variances = None if known_variances is None else known_variances[positions]
+            out = signals[run.start : run.stop]
+            done = denoise_batch(stack[positions], options, variances, out=out)
+            indices = indices[~done]
+        for index in indices.tolist():
+            jobs.attempt(index, denoise_one, index)
 
-    jobs.run(work, lambda index: _name(index, shape), progress, "matrix")
-    return out.reshape(stack.shape), _summary(found, shape)
+    jobs.run(denoise_run, lambda index: _matrix_name(index, stack_shape), progress, "matrix")
+    return signals.reshape(stack.shape), _summarised(notes_by_matrix, stack_shape)
 
 
 def denoise(
@@ -169,7 +195,7 @@ def denoise(
     >>> sf.denoise(X.reshape(3, 100, 100), noise="white").shape
     (3, 100, 100)
     """
-    options = checked_options(noise, assume_centered, ALPHA, max_rank, rank)
+    options = checked_options(noise, assume_centered, ALPHA, max_rank, rank=rank)
     threads = worker_count(workers)
     X = dense(X)
     array = checks.numeric("X", X, allow_complex=True, allow_missing=True)
@@ -184,6 +210,8 @@ def denoise(
     if array.ndim == 2:
         signal, notes = denoise_matrix(X, options, variances)
     else:
-        signal, notes = _denoise_stack(array, options, variances, threads, progress)
+        signal, notes = _denoise_stack(
+            array, options, variances, workers=threads, progress=progress
+        )
     issue_warnings(notes)
     return data.labelled(signal, X, square=False)

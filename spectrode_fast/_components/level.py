@@ -3,23 +3,27 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .._base.pickling import check_stored_version, pickled_by_name
-from .._base.types import Floats, Real
+from .._base.types import Floats, Ints, Numbers, Real
 from .._input import checks, spectra
 from .._kernels.basics import EPS
 from .._kernels.white_noise import fit_white_noise
-from .edges import SURE
 from .largest import upper_quantile
+from .rank_tests import STRICT_ALPHA
 
 _STATE_VERSION = 1
 _SLICE = 1 << 22  # eigenvalues in one call into the kernel, which cannot be interrupted
+
+# These are heuristic.
 _ROUNDINGS = 4  # of the largest eigenvalue: the error of a symmetric eigensolver, or of an SVD
-_MOST_ROUNDING = 1e-3  # of the largest eigenvalue, however large p is
-# A null space is plain if it lies within the first of these times the rounding, and the rest lies
-# above the second, or above p times it if that is more. `spectra.eigenvalues` cuts there too.
-_PLAINLY_NULL, _PLAINLY_POSITIVE = 3.0, 100.0
+_MAX_ROUNDING = 1e-3  # of the largest eigenvalue, however large p is
+# A null space is clear if it lies within the first of these times the rounding, and the rest lies
+# above the second, or above p times the rounding if that is more. `spectra.eigenvalues` then cuts
+# at the same place.
+_CLEARLY_NULL = 3.0
+_CLEARLY_POSITIVE = 100.0
 
 
 @pickled_by_name
@@ -33,7 +37,7 @@ class NoiseLevel:
     variance : ndarray of shape (...)
         Of one entry of the noise. It is 0 for a spectrum of exactly low rank.
     threshold : ndarray of shape (...)
-        What the next eigenvalue would have had to pass.
+        What the next eigenvalue would have had to exceed.
 
     Examples
     --------
@@ -45,7 +49,7 @@ class NoiseLevel:
     variance: Any
     threshold: Any
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: object, **kwargs: object) -> None:
         raise TypeError("a NoiseLevel is made by noise_level(eigenvalues, n)")
 
     def __repr__(self) -> str:
@@ -62,29 +66,36 @@ class NoiseLevel:
 
 
 def fit_spectra(
-    stack: Floats, n: ArrayLike, known: ArrayLike, alpha: float, field: str, rounding: float
-) -> tuple[NDArray[np.int64], Floats, Floats]:
+    stack: Floats,
+    *,
+    n: Floats | float,
+    known_variance: Floats | float,
+    alpha: float,
+    field: str,
+    rounding: float,
+) -> tuple[Ints, Floats, Floats]:
     """Return the rank, the variance and the threshold of each ascending row of `stack`.
 
-    `known` is 0 where the variance is to be estimated.
+    `known_variance` is 0 where the variance is to be estimated. An eigenvalue under `rounding`
+    times the largest is taken as 0.
     """
-    count, p = stack.shape
-    stack = checks.flat(stack).reshape(count, p)
-    sample_sizes = np.full(count, n, np.float64)
-    known_variances = np.full(count, known, np.float64)
-    ranks = np.empty(count, np.int64)
-    variances = np.empty(count)
-    thresholds = np.empty(count)
+    n_spectra, p = stack.shape
+    stack = checks.flat(stack).reshape(n_spectra, p)  # the layout that the kernel is compiled for
+    sample_sizes = np.full(n_spectra, n, np.float64)
+    known_variances = np.full(n_spectra, known_variance, np.float64)
+    ranks = np.empty(n_spectra, np.int64)
+    variances = np.empty(n_spectra)
+    thresholds = np.empty(n_spectra)
     step = max(_SLICE // p, 1)
-    for first in range(0, count, step):
-        part = slice(first, first + step)
+    for start in range(0, n_spectra, step):
+        part = slice(start, start + step)
         fit_white_noise(
             stack[part],
             sample_sizes[part],
             known_variances[part],
             rounding,
             upper_quantile(alpha, field),
-            upper_quantile(min(SURE, alpha), field),
+            upper_quantile(min(STRICT_ALPHA, alpha), field),
             field == "real",
             np.empty(p + 1),
             ranks[part],
@@ -96,36 +107,54 @@ def fit_spectra(
 
 def _for_each_spectrum(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Floats:
     """Return a positive number for each spectrum of a stack, flat."""
-    given = checks.numeric(name, value)
-    checks.reject(name, given, ~((given > 0) & (given < np.inf)), "positive and finite")
+    array = checks.numeric(name, value)
+    checks.reject(name, array, ~((array > 0) & (array < np.inf)), "positive and finite")
     try:
-        return np.broadcast_to(given, shape).reshape(-1)
+        return np.broadcast_to(array, shape).reshape(-1)
     except ValueError:
         raise ValueError(
-            f"{name} must be a number or have shape {shape}, got shape {given.shape}"
+            f"{name} must be a number or have shape {shape}, got shape {array.shape}"
         ) from None
 
 
-def _remove_rounding(stack: Floats, most_rounding: float) -> None:
+def _remove_rounding(stack: Floats, max_rounding: float) -> None:
     """Do to each ascending row, in place, what `spectra.eigenvalues` does to one list.
 
-    With p > n nearly every row has negative values, so the plain cases are settled together.
-    Rounding is at most `most_rounding` times the largest value.
+    With p > n nearly every row has negative values, so the clear cases are settled together.
+    Rounding is at most `max_rounding` times the largest value.
     """
-    negative = np.flatnonzero(stack[:, 0] < 0)
-    if negative.size == 0:
+    negative_rows = np.flatnonzero(stack[:, 0] < 0)
+    if negative_rows.size == 0:
         return
-    values = stack[negative]
-    shown, largest = -values[:, :1], values[:, -1:]
-    rounding = np.maximum(shown, EPS * largest)
-    is_null = values <= _PLAINLY_NULL * rounding
-    is_positive = values > max(_PLAINLY_POSITIVE, stack.shape[1]) * rounding
-    is_plain = (is_null | is_positive).all(axis=1)
-    is_plain &= (_PLAINLY_NULL * shown <= most_rounding * largest)[:, 0]
-    values[is_null & is_plain[:, None]] = 0.0
-    for row in np.flatnonzero(~is_plain):
-        values[row] = spectra.eigenvalues("eigenvalues", values[row], ascending=True)
-    stack[negative] = values
+    eigenvalues = stack[negative_rows]
+    evident_rounding = -eigenvalues[:, :1]
+    largest = eigenvalues[:, -1:]
+    rounding = np.maximum(evident_rounding, EPS * largest)
+    is_null = eigenvalues <= _CLEARLY_NULL * rounding
+    is_positive = eigenvalues > max(_CLEARLY_POSITIVE, stack.shape[1]) * rounding
+    is_clear = (is_null | is_positive).all(axis=1)
+    is_clear &= (_CLEARLY_NULL * evident_rounding <= max_rounding * largest)[:, 0]
+    eigenvalues[is_null & is_clear[:, None]] = 0.0
+    for row in np.flatnonzero(~is_clear):
+        eigenvalues[row] = spectra.eigenvalues("eigenvalues", eigenvalues[row], ascending=True)
+    stack[negative_rows] = eigenvalues
+
+
+def _checked_stack(eigenvalues: Numbers, eps: float) -> Floats:
+    """Return the spectra as ascending rows of non-negative doubles. `eps` is their precision."""
+    p = eigenvalues.shape[-1]
+    stack = np.array(eigenvalues, np.float64, order="C").reshape(-1, p)
+    stack.sort(axis=1)  # which puts NaN last
+    smallest = stack[:, 0]
+    largest = stack[:, -1]
+    max_rounding = min(max(p, _ROUNDINGS) * eps, _MAX_ROUNDING)
+    if not ((smallest >= -max_rounding * largest) & (largest < np.inf)).all():
+        checks.reject("eigenvalues", eigenvalues, ~np.isfinite(eigenvalues), "finite")
+        is_negative = eigenvalues < -max_rounding * eigenvalues.max(axis=-1, keepdims=True)
+        rule = "non-negative (for a matrix S, pass numpy.linalg.eigvalsh(S), in S's own precision)"
+        checks.reject("eigenvalues", eigenvalues, is_negative, rule)
+    _remove_rounding(stack, max_rounding)
+    return stack
 
 
 def noise_level(
@@ -158,45 +187,48 @@ def noise_level(
 
     Notes
     -----
-    The tests are those of ``count_components(X, noise="white")``, with no limit on the rank. With k
-    components, the variance is ``n * sum(the other eigenvalues) / ((n - k) * (p - k))``.
+    The tests are those of ``count_components(X, noise="white")``, with no limit on the rank: each
+    eigenvalue in turn is referred to the Tracy-Widom law [1]_. With k components, the variance is
+    ``n * sum(the other eigenvalues) / ((n - k) * (p - k))``.
+
+    References
+    ----------
+    .. [1] S. Kritchman and B. Nadler, "Determining the number of components in a factor model from
+       limited noisy data", Chemometrics and Intelligent Laboratory Systems 94, 2008.
 
     Examples
     --------
     >>> random = np.random.default_rng(0)
     >>> X = 2 * random.standard_normal((4, 500, 60))
     >>> X += random.standard_normal((4, 500, 3)) @ random.standard_normal((4, 3, 60))
-    >>> found = sf.noise_level(np.linalg.eigvalsh(X.swapaxes(1, 2) @ X / 500), n=500)
-    >>> found.rank, np.sqrt(found.variance).round(1)
+    >>> level = sf.noise_level(np.linalg.eigvalsh(X.swapaxes(1, 2) @ X / 500), n=500)
+    >>> level.rank, np.sqrt(level.variance).round(1)
     (array([3, 3, 3, 3]), array([2., 2., 2., 2.]))
     """
-    given = checks.numeric("eigenvalues", eigenvalues)
-    if given.ndim == 0 or given.shape[-1] < 2:
-        raise ValueError(f"eigenvalues must have shape (..., p) with p >= 2, got {given.shape}")
-    shape, p = given.shape[:-1], given.shape[-1]
+    array = checks.numeric("eigenvalues", eigenvalues)
+    if array.ndim == 0 or array.shape[-1] < 2:
+        raise ValueError(f"eigenvalues must have shape (..., p) with p >= 2, got {array.shape}")
+    shape = array.shape[:-1]
     sample_sizes = _for_each_spectrum("n", n, shape)
     if (sample_sizes < 2).any():
         raise ValueError(f"n must be at least 2, got {sample_sizes.min()}")
-    known = 0.0 if variance is None else _for_each_spectrum("variance", variance, shape)
+    known_variance = 0.0 if variance is None else _for_each_spectrum("variance", variance, shape)
     field = checks.choice("field", field, ("real", "complex"))
-
     alpha = checks.level("alpha", alpha)
+    eps = spectra.shown_precision(array)
 
-    eps = spectra.shown_precision(given)
-    stack = np.array(given, np.float64, order="C").reshape(-1, p)
-    stack.sort(axis=1)  # which puts NaN last
-    most_rounding = min(max(p, _ROUNDINGS) * eps, _MOST_ROUNDING)
-    if not ((stack[:, 0] >= -most_rounding * stack[:, -1]) & (stack[:, -1] < np.inf)).all():
-        checks.reject("eigenvalues", given, ~np.isfinite(given), "finite")
-        negative = given < -most_rounding * given.max(axis=-1, keepdims=True)
-        rule = "non-negative (for a matrix S, pass numpy.linalg.eigvalsh(S), in S's own precision)"
-        checks.reject("eigenvalues", given, negative, rule)
-    _remove_rounding(stack, most_rounding)
     # A null space may show no negative value: it is small, or these are squared singular values.
-    unseen = max(_ROUNDINGS * EPS, (_ROUNDINGS * eps) ** 2)
-    fitted = fit_spectra(stack, sample_sizes, known, alpha, field, unseen)
-    found = NoiseLevel.__new__(NoiseLevel)
-    found.rank, found.variance, found.threshold = (
-        each.reshape(shape) if shape else each.item() for each in fitted
+    hidden_rounding = max(_ROUNDINGS * EPS, (_ROUNDINGS * eps) ** 2)
+    ranks, variances, thresholds = fit_spectra(
+        _checked_stack(array, eps),
+        n=sample_sizes,
+        known_variance=known_variance,
+        alpha=alpha,
+        field=field,
+        rounding=hidden_rounding,
     )
-    return found
+    result = NoiseLevel.__new__(NoiseLevel)
+    result.rank = ranks.reshape(shape) if shape else ranks.item()
+    result.variance = variances.reshape(shape) if shape else variances.item()
+    result.threshold = thresholds.reshape(shape) if shape else thresholds.item()
+    return result

@@ -1,89 +1,119 @@
 """Denoise a batch of small matrices in white noise, with no Python call for each."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-from .._base.types import Floats
+from .._base.types import Floats, Ints, Mask, Numbers
 from .._input import data
-from . import edges
+from .copies import probes
 from .level import fit_spectra
 from .model import Options
-from .redundancy import Mask, probes
+from .rank_tests import WhiteNoise, max_testable_rank
 from .signal import white_shrinkage
 
-_SQUARING_LOSES = 1e-11  # a Gram matrix's eigenvalue this far below its largest keeps five digits
-_TIE = 1e-10  # of the largest mark; two rows or columns whose marks are this near may be copies
-_RANGE = 1e250  # of a sum of squares
+# A Gram matrix's eigenvalues have errors of 1e-16 of the largest. So this share keeps five digits.
+_SMALLEST_FROM_GRAM = 1e-11
+# Two rows or columns may be copies if their fingerprints differ by this share of the largest. It
+# is well above their rounding, and a false alarm costs only time.
+_TIE = 1e-10
+_MAX_SUM_OF_SQUARES = 1e250  # and its inverse is the least: well inside the range of a double
 
 
-def _has_ties(marks: Floats) -> Mask:
-    marks = np.sort(marks, axis=1)
-    return ~(np.diff(marks, axis=1).min(axis=1) > _TIE * marks[:, -1])
+def _has_ties(fingerprints: Floats) -> Mask:
+    """Mark the matrices that have two nearly equal fingerprints, or one that is NaN."""
+    fingerprints = np.sort(fingerprints, axis=1)
+    smallest_gaps = np.diff(fingerprints, axis=1).min(axis=1)
+    return ~(smallest_gaps > _TIE * fingerprints[:, -1])
 
 
-def _is_ordinary(rows: NDArray[Any]) -> Mask:
-    """Mark the matrices that have no gap, no constant column, and nothing that may be a copy."""
-    n, p = rows.shape[1:]
-    squares = np.einsum("mij,mij->mj", rows.conj(), rows).real
-    in_range = ((squares > 1 / _RANGE) & (squares < _RANGE)).all(axis=1)
-    row_marks = abs(rows @ probes(1, p)[0])
-    column_marks = abs(probes(1, n)[0] @ rows) / np.sqrt(squares)
-    return in_range & ~_has_ties(row_marks) & ~_has_ties(column_marks)
+def _is_ordinary(batch: Numbers) -> Mask:
+    """Mark the matrices that have nothing missing, no constant column, and no possible copy."""
+    n_samples, p = batch.shape[1:]
+    squares = np.einsum("mij,mij->mj", batch.conj(), batch).real
+    in_range = ((squares > 1 / _MAX_SUM_OF_SQUARES) & (squares < _MAX_SUM_OF_SQUARES)).all(axis=1)
+    row_fingerprints = abs(batch @ probes(1, p)[0])
+    column_fingerprints = abs(probes(1, n_samples)[0] @ batch) / np.sqrt(squares)
+    return in_range & ~_has_ties(row_fingerprints) & ~_has_ties(column_fingerprints)
 
 
-def denoise_white(
-    batch: NDArray[Any], options: Options, variances: Floats | None, out: NDArray[Any]
+def _counted_ranks(eigenvalues: Floats, noise: WhiteNoise, alpha: float) -> Ints:
+    """Return the rank of each row of positive, ascending eigenvalues."""
+    n_zeros = noise.p - eigenvalues.shape[1]
+    ranks, _, _ = fit_spectra(
+        np.pad(eigenvalues, ((0, 0), (n_zeros, 0))),
+        n=noise.n,
+        known_variance=noise.known_variance or 0.0,
+        alpha=alpha,
+        field=noise.field,
+        rounding=0.0,
+    )
+    return ranks
+
+
+def _shrinkage(eigenvalues: Floats, ranks: Ints, noise: WhiteNoise) -> Floats:
+    """Return the factor for each singular value, in ascending order. It is 0 beyond the rank."""
+    is_signal = np.arange(eigenvalues.shape[1], 0, -1) <= ranks[:, None]
+    tail_sums = np.where(is_signal, 0.0, eigenvalues).sum(axis=1)
+    bulk_means = noise.variance(tail_sums, ranks) * (noise.n - ranks) / noise.n
+    gammas = noise.gamma(ranks[:, None])
+    return white_shrinkage(eigenvalues, bulk_means[:, None], gammas) * is_signal
+
+
+def denoise_batch(
+    batch: Numbers, options: Options, known_variances: Floats | None, *, out: Numbers
 ) -> Mask:
     """Write the signal of each matrix to `out`, and mark those for which that is the answer.
 
-    The others need what a single matrix gets: they have gaps or copies, or too high a rank.
+    The others must be done one by one: they have missing entries or copies, or too high a rank.
+    The signal in centred rows X is ``X V diag(factors) V^H``, for the eigenvectors V of ``X^H X``.
+    If X is wide, it is ``U diag(factors) U^H X``, for those of ``X X^H``.
     """
     n_samples, p = batch.shape[1:]
-    n = n_samples - (not options.assume_centered)
-    size = min(n, p)
-    if options.rank is not None and options.rank >= size:
+    n = n_samples if options.assume_centered else n_samples - 1
+    n_eigenvalues = min(n, p)
+    if options.rank is not None and options.rank >= n_eigenvalues:
         return np.zeros(len(batch), bool)
+    noise = WhiteNoise(
+        n=n,
+        p=p,
+        field="complex" if batch.dtype.kind == "c" else "real",
+        known_variance=None if known_variances is None else 1.0,
+    )
+
     rows = data.in_doubles(batch)
-    scales = 1.0 if variances is None else np.sqrt(variances)[:, None, :]
+    scales = None if known_variances is None else np.sqrt(known_variances)[:, None, :]
     with np.errstate(all="ignore"):
         mean = 0.0 if options.assume_centered else rows.mean(axis=1, keepdims=True)
         rows = rows - mean
-        if variances is not None:
+        if scales is not None:
             rows /= scales
         done = _is_ordinary(rows)
+    # Here and below, a matrix that is given up gets harmless values, and stays in the batch.
     rows[~done] = 0.0
 
     is_tall = p <= n
     adjoint = rows.conj().swapaxes(1, 2)
-    values, vectors = np.linalg.eigh(adjoint @ rows if is_tall else rows @ adjoint)
-    values = values[:, -size:] / n
-    done &= values[:, 0] > _SQUARING_LOSES * values[:, -1]
-    values[~done] = 1.0
+    eigenvalues, eigenvectors = np.linalg.eigh(adjoint @ rows if is_tall else rows @ adjoint)
+    eigenvalues = eigenvalues[:, -n_eigenvalues:] / n
+    done &= eigenvalues[:, 0] > _SMALLEST_FROM_GRAM * eigenvalues[:, -1]
+    eigenvalues[~done] = 1.0
 
-    field = "complex" if rows.dtype.kind == "c" else "real"
-    law = edges.WhiteLaw(n, p, field, known_variance=None if variances is None else 1.0)
     if options.rank is None:
-        spectra = np.pad(values, ((0, 0), (p - size, 0)))
-        ranks = fit_spectra(spectra, n, law.known_variance or 0.0, options.alpha, field, 0.0)[0]
-        done &= ranks < min(options.max_rank or edges.deepest(size), size - 1)
+        ranks = _counted_ranks(eigenvalues, noise, options.alpha)
+        max_rank = min(options.max_rank or max_testable_rank(n_eigenvalues), n_eigenvalues - 1)
+        done &= ranks < max_rank
         ranks[~done] = 0
     else:
         ranks = np.full(len(rows), options.rank)
 
-    is_signal = np.arange(size, 0, -1) <= ranks[:, None]
-    variance = law.variance(np.where(is_signal, 0.0, values).sum(axis=1), ranks)
-    bulk_mean = variance * (n - ranks) / n
-    factors = white_shrinkage(values, bulk_mean[:, None], law.gamma(ranks)[:, None]) * is_signal
-    width = max(int(ranks.max()), 1)
-    vectors = np.ascontiguousarray(vectors[:, :, -width:])
-    shrunk = vectors.conj().swapaxes(1, 2) * factors[:, -width:, None]
+    n_vectors = max(int(ranks.max()), 1)
+    factors = _shrinkage(eigenvalues, ranks, noise)[:, -n_vectors:]
+    eigenvectors = np.ascontiguousarray(eigenvectors[:, :, -n_vectors:])
+    shrunk_adjoint = eigenvectors.conj().swapaxes(1, 2) * factors[:, :, None]
     if is_tall:
-        np.matmul(rows @ vectors, shrunk, out=out)
+        np.matmul(rows @ eigenvectors, shrunk_adjoint, out=out)
     else:
-        np.matmul(vectors, shrunk @ rows, out=out)
-    if variances is not None:
+        np.matmul(eigenvectors, shrunk_adjoint @ rows, out=out)
+    if scales is not None:
         out *= scales
     with np.errstate(invalid="ignore"):
         out += mean

@@ -9,14 +9,15 @@ from numpy.typing import ArrayLike
 
 from .._base.optional import import_optional
 from .._base.pickling import check_stored_version, pickled_by_name
-from .._base.types import Floats, Real, Whole
+from .._base.types import Floats, Numbers, Real, Whole
 from .._base.warnings import ModelWarning, issue_warnings
 from .._input import checks, data
 from .counting import describe
 from .doubts import doubts
-from .gaps import masked_regression
-from .model import NOISES, Model, checked_options, fit_table
-from .prepared import dense
+from .fitted_model import Model
+from .imputation import masked_regression
+from .model import NOISES, checked_options, fit_table
+from .prepared import CONSTANT_ROUNDINGS, dense
 from .signal import signal_of
 
 import_optional("sklearn", "scikit-learn", "sklearn", "AutoPCA")
@@ -37,7 +38,9 @@ _STATE_VERSION = 1
 def _completed(table: Floats, model: Model) -> Floats:
     """Return a table with its gaps filled. An empty column is filled with 0."""
     missing = np.isnan(table)
-    return np.where(missing, np.nan_to_num(signal_of(model)), table) if missing.any() else table
+    if not missing.any():
+        return table
+    return np.where(missing, np.nan_to_num(signal_of(model)), table)
 
 
 @pickled_by_name
@@ -70,6 +73,17 @@ class AutoPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     feature_names_in_ : ndarray of shape (p,)
         If X had column names.
 
+    Notes
+    -----
+    The covariance, the likelihood and the scores of rows with gaps are those of probabilistic PCA
+    [1]_. In it, the standardised rows are normal. They have the variance `explained_variance_`
+    along each component, and `noise_variance_` in every other direction.
+
+    References
+    ----------
+    .. [1] M. E. Tipping and C. M. Bishop, "Probabilistic principal component analysis", JRSS B 61,
+       1999.
+
     Examples
     --------
     >>> random = np.random.default_rng(0)
@@ -94,7 +108,7 @@ class AutoPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         self.noise = noise
         self.alpha = alpha
 
-    def _checked(self, X: Any, *, reset: bool) -> Any:
+    def _checked(self, X: ArrayLike, *, reset: bool) -> Numbers:
         """Record or check the features of X, and return it as a dense array with NaN for gaps."""
         if np.ma.isMaskedArray(X):
             X = checks.numeric("X", X, allow_missing=True)
@@ -108,13 +122,13 @@ class AutoPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
             ensure_min_samples=3 if reset else 1,
             ensure_min_features=2 if reset else 1,
         )
-        return dense(table)
+        return np.asarray(dense(table))
 
-    def _number_to_keep(self, most: int, notes: list[Warning]) -> int:
+    def _number_to_keep(self, max_components: int, notes: list[Warning]) -> int:
         if not isinstance(self.n_components, str):
-            if self.n_components > most:
+            if self.n_components > max_components:
                 raise ValueError(
-                    f"n_components must be at most min(n_samples, n_features) = {most}, "
+                    f"n_components must be at most min(n_samples, n_features) = {max_components}, "
                     f"got {self.n_components}"
                 )
             return int(self.n_components)
@@ -127,7 +141,9 @@ class AutoPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         """Count the components of X, whose rows are samples, and find them. `y` is ignored."""
         self._validate_params()
         table = self._checked(X, reset=True)
-        options = checked_options(self.noise, False, self.alpha, None)
+        options = checked_options(
+            self.noise, assume_centered=False, alpha=self.alpha, max_rank=None
+        )
         model = fit_table(data.labelled(table, X, square=False), options)
         self.count_ = describe(model, options.alpha)
         # The doubts are about the rank, which `major` and a given number do not rest on.
@@ -138,14 +154,14 @@ class AutoPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
 
         rows, self.mean_ = data.centred(_completed(data.in_doubles(table), model))
         deviations = rows.std(axis=0)
-        is_constant = deviations <= 4 * np.finfo(table.dtype).eps * abs(self.mean_)
+        is_constant = deviations <= CONSTANT_ROUNDINGS * np.finfo(table.dtype).eps * abs(self.mean_)
         self.scale_ = np.where(is_constant | (self.noise == "white"), 1.0, deviations)
-        _, singular, right = np.linalg.svd(rows / self.scale_, full_matrices=False)
-        variances = singular**2 / (len(rows) - 1)
+        _, singular_values, right_vectors = np.linalg.svd(rows / self.scale_, full_matrices=False)
+        variances = singular_values**2 / (len(rows) - 1)
         self.n_samples_ = len(rows)
         self.n_components_ = k
-        self.components_ = svd_flip(None, right[:k].copy(), u_based_decision=False)[1]
-        self.singular_values_ = singular[:k]
+        _, self.components_ = svd_flip(None, right_vectors[:k].copy(), u_based_decision=False)
+        self.singular_values_ = singular_values[:k]
         self.explained_variance_ = variances[:k]
         self.explained_variance_ratio_ = variances[:k] / variances.sum()
         self.noise_variance_ = float(variances[k:].mean()) if k < variances.size else 0.0
@@ -160,16 +176,22 @@ class AutoPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
 
     def transform(self, X: ArrayLike) -> Floats:
         """Return the scores of X. A gap takes its expected value, given the rest of its row."""
-        rows, loadings = self._standardised(X), self.components_.T
+        rows = self._standardised(X)
+        loadings = self.components_.T
         missing = np.isnan(rows)
-        if (gappy := missing.any(axis=1)).any():
-            known = np.nan_to_num(rows[gappy])
-            ridge = self.noise_variance_ / np.maximum(self._signal_variances(), 1e-100)
-            steps = 2 * self.n_components_
+        incomplete = missing.any(axis=1)
+        if incomplete.any():
+            zero_filled = np.nan_to_num(rows[incomplete])
+            # The posterior mean of the scores is a ridge regression on the observed entries.
             scores = masked_regression(
-                known, ~missing[gappy], loadings, ridge, known @ loadings, steps
+                zero_filled,
+                loadings,
+                observed=~missing[incomplete],
+                ridge=self.noise_variance_ / np.maximum(self._signal_variances(), 1e-100),
+                start=zero_filled @ loadings,
+                steps=2 * self.n_components_,  # twice what would be exact without rounding
             )
-            rows[gappy] = np.where(missing[gappy], scores @ loadings.T, known)
+            rows[incomplete] = np.where(missing[incomplete], scores @ loadings.T, zero_filled)
         return rows @ loadings
 
     def inverse_transform(self, X: ArrayLike) -> Floats:
@@ -186,22 +208,27 @@ class AutoPCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
 
     def get_precision(self) -> Floats:
         """Return the inverse of `get_covariance`."""
-        units = np.outer(self.scale_, self.scale_) if hasattr(self, "scale_") else 1.0
-        return np.linalg.inv(self.get_covariance() / units) / units
+        covariance = self.get_covariance()
+        units = np.outer(self.scale_, self.scale_)  # taken out, since they may differ by decades
+        return np.linalg.inv(covariance / units) / units
 
     def score_samples(self, X: ArrayLike) -> Floats:
         """Return the log-likelihood of the values in each row, under probabilistic PCA."""
         rows = self._standardised(X)
         covariance = self.get_covariance() / np.outer(self.scale_, self.scale_)
-        patterns, pattern_of = np.unique(~np.isnan(rows), axis=0, return_inverse=True)
-        found = np.empty(len(rows))
+        patterns, pattern_index = np.unique(~np.isnan(rows), axis=0, return_inverse=True)
+        log_likelihoods = np.empty(len(rows))
         for index, observed in enumerate(patterns):
-            alike = pattern_of.ravel() == index
-            values, part = rows[np.ix_(alike, observed)].T, covariance[np.ix_(observed, observed)]
-            distances = (values * np.linalg.solve(part, values)).sum(axis=0)
-            volume = np.linalg.slogdet(2 * math.pi * part)[1] / 2
-            found[alike] = -distances / 2 - volume - np.log(self.scale_[observed]).sum()
-        return found
+            # For the observed entries x, with the covariance C, the log-likelihood is
+            # -x' C^-1 x / 2 - log det(2 pi C) / 2 - sum(log(scale_)).
+            has_pattern = pattern_index.ravel() == index
+            x = rows[np.ix_(has_pattern, observed)].T
+            marginal = covariance[np.ix_(observed, observed)]
+            squared_distances = (x * np.linalg.solve(marginal, x)).sum(axis=0)
+            _, log_determinant = np.linalg.slogdet(2 * math.pi * marginal)
+            log_scales = np.log(self.scale_[observed]).sum()
+            log_likelihoods[has_pattern] = -squared_distances / 2 - log_determinant / 2 - log_scales
+        return log_likelihoods
 
     def score(self, X: ArrayLike, y: object = None) -> float:
         """Return the mean of `score_samples`. `y` is ignored."""

@@ -1,11 +1,15 @@
-"""What becomes of a single population eigenvalue, or a signal of rank one, beside a bulk."""
+"""What becomes of a single population eigenvalue, or a signal of rank one, beside a bulk.
 
-from typing import Any
+With t an eigenvalue of the population, ``z(u) = u (1 + gamma E[t / (u - t)])`` maps the real u at
+which it rises to the points outside the bulk. So each spike that leaves the bulk has such a u.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.types import Floats
+from .._base.types import Floats, Mask
 from .._input import checks, spectra
 from .._kernels.solve import transform
 from .._kernels.solve.support import ROOT_ANCHOR, ROOT_OFFSET
@@ -16,57 +20,110 @@ from .._limit.psd import mixture
 from . import additive
 
 
+class _Limits(NamedTuple):
+    """Where each spike's sample eigenvalue lands, and the squared cosines of its vectors."""
+
+    location: Floats
+    feature_overlap: Floats
+    sample_overlap: Floats
+
+
 def edge_roots(esd: ESD) -> Floats:
     """Return u at each edge. A spike leaves the bulk exactly when it lies outside each pair."""
     edges = edge_table(esd)
     return np.maximum.accumulate(edges[:, ROOT_ANCHOR] + edges[:, ROOT_OFFSET])
 
 
-def _points(name: str, value: ArrayLike) -> tuple[Floats, tuple[int, ...]]:
-    given = checks.numeric(name, value)
-    points = checks.flat(given)
+def _checked_points(name: str, value: ArrayLike) -> tuple[Floats, tuple[int, ...]]:
+    """Return non-negative numbers, flat, and their shape."""
+    array = checks.numeric(name, value)
+    points = checks.flat(array)
     if (points < 0).any():  # perhaps by rounding, as the eigenvalues of a singular matrix are
-        checks.reject(name, given, given == -np.inf, "non-negative")
+        checks.reject(name, array, array == -np.inf, "non-negative")
         finite = np.isfinite(points)
         cleaned = spectra.eigenvalues(name, np.where(finite, points, 0.0))
         points = np.where(finite, cleaned, points)
-    return points, given.shape
+    return points, array.shape
 
 
 def _is_additive(model: str) -> bool:
     return checks.choice("model", model, ("covariance", "additive")) == "additive"
 
 
-def _real_map(esd: ESD, u: Floats) -> tuple[Floats, Floats]:
+def _z_and_slope(esd: ESD, u: Floats) -> tuple[Floats, Floats]:
     """Return z and z' at real points off the population."""
-    field, z, slope = make_field(esd.psd, esd.gamma), np.empty(u.size), np.empty(u.size)
-    for first in range(0, u.size, unknowns.SLICE):
-        part = slice(first, first + unknowns.SLICE)
+    field = make_field(esd.psd, esd.gamma)
+    z = np.empty(u.size)
+    slope = np.empty(u.size)
+    for start in range(0, u.size, unknowns.SLICE):
+        part = slice(start, start + unknowns.SLICE)
         transform.real_map(field, u[part], z[part], slope[part])
     return z, slope
 
 
-def _follow(esd: ESD, spike: ArrayLike, model: str) -> dict[str, Any]:
-    """Return the location, and the overlap on each side."""
-    (s, shape), roots, added = _points("spike", spike), edge_roots(esd), _is_additive(model)
-    stuck = s <= spike_threshold(esd, model=model) if added else unknowns.covered(roots, s)
-    location, (features, samples) = s.copy(), np.tile(np.where(np.isnan(s), np.nan, ~stuck), (2, 1))
+def _trivial_limits(esd: ESD, spikes: Floats, sticks: Mask) -> tuple[_Limits, Mask]:
+    """Return the limits that need no formula, and mark the spikes that do need one.
 
-    free = ~stuck & (s > 0) & (s < np.inf) & (roots.size > 0)
-    u = additive.root(esd.psd, roots[-1], s[free]) if added and free.any() else s[free]
-    location[free], slope = _real_map(esd, u)
-    first, second = additive.resolvent_moments(esd.psd, u) if added else (1.0, 1.0)
-    samples[free] = slope * first / second
-    features[free] = samples[free] * first * u / location[free]
+    A spike that sticks has no overlap. One at 0 or infinity, or beside no bulk, stays as it is.
+    """
+    overlap = np.where(np.isnan(spikes), np.nan, ~sticks)
+    limits = _Limits(location=spikes.copy(), feature_overlap=overlap, sample_overlap=overlap.copy())
+    has_bulk = len(edge_table(esd)) > 0
+    return limits, ~sticks & (spikes > 0) & (spikes < np.inf) & has_bulk
 
-    if added:
-        location[stuck] = esd.support()[1]
-    else:  # a stuck spike keeps its rank among the eigenvalues of its interval
-        stuck &= s > 0
-        low, high = esd.intervals[np.searchsorted(roots, s[stuck]) // 2].T
-        location[stuck] = np.clip(esd.ppf(mixture(esd.psd).cdf(s[stuck])), low, high)
-    found = {"location": location, "features": features.clip(0, 1), "samples": samples.clip(0, 1)}
-    return {name: values.reshape(shape)[()] for name, values in found.items()}
+
+def _covariance_limits(esd: ESD, spikes: Floats) -> _Limits:
+    """Return the limits for population eigenvalues.
+
+    Outside the bulk, u is the spike itself, and
+
+        location = z(u),    sample_overlap = z'(u),    feature_overlap = u z'(u) / z(u).
+    """
+    roots = edge_roots(esd)
+    sticks = unknowns.covered(roots, spikes)
+    limits, leaves = _trivial_limits(esd, spikes, sticks)
+    u = spikes[leaves]
+    z, slope = _z_and_slope(esd, u)
+    limits.location[leaves] = z
+    limits.sample_overlap[leaves] = slope
+    limits.feature_overlap[leaves] = slope * u / z
+
+    # A spike that sticks keeps its rank among the eigenvalues of its interval.
+    sticks &= spikes > 0
+    low, high = esd.intervals[np.searchsorted(roots, spikes[sticks]) // 2].T
+    levels = mixture(esd.psd).cdf(spikes[sticks])
+    limits.location[sticks] = np.clip(esd.ppf(levels), low, high)
+    return limits
+
+
+def _additive_limits(esd: ESD, strengths: Floats) -> _Limits:
+    """Return the limits for added signals. `additive` finds u, and the two moments there.
+
+    Then, by Benaych-Georges and Nadakuditi (2012),
+
+        location = z(u),
+        sample_overlap = z'(u) first / second,
+        feature_overlap = sample_overlap * first * u / z(u).
+    """
+    sticks = strengths <= spike_threshold(esd, model="additive")
+    limits, leaves = _trivial_limits(esd, strengths, sticks)
+    if leaves.any():
+        u = additive.solve_for_u(esd.psd, strengths[leaves], u_at_edge=edge_roots(esd)[-1])
+        z, slope = _z_and_slope(esd, u)
+        first, second = additive.resolvent_moments(esd.psd, u)
+        sample_overlap = slope * first / second
+        limits.location[leaves] = z
+        limits.sample_overlap[leaves] = sample_overlap
+        limits.feature_overlap[leaves] = sample_overlap * first * u / z
+    _, top_edge = esd.support()
+    limits.location[sticks] = top_edge
+    return limits
+
+
+def _limits(esd: ESD, spikes: Floats, model: str) -> _Limits:
+    if _is_additive(model):
+        return _additive_limits(esd, spikes)
+    return _covariance_limits(esd, spikes)
 
 
 def spike_threshold(esd: ESD, *, model: str = "covariance") -> float:
@@ -79,17 +136,23 @@ def spike_threshold(esd: ESD, *, model: str = "covariance") -> float:
     model : {"covariance", "additive"}
         As for `spike_location`.
 
+    Notes
+    -----
+    In the terms of `spike_location`, it is the spike for which $u$ is the largest root of $z'(u)$.
+
     Examples
     --------
     >>> sf.spike_threshold(sf.spectrode([1], 0.25))  # 1 + sqrt(gamma)
     1.5
     """
-    top = edge_roots(as_esd(esd))[-1:]
-    return float((additive.strength(esd.psd, top) if _is_additive(model) else top).max(initial=0.0))
+    thresholds = edge_roots(as_esd(esd))[-1:]  # empty if there is no bulk
+    if _is_additive(model):
+        thresholds = additive.strength_at(esd.psd, thresholds)
+    return float(thresholds.max(initial=0.0))
 
 
 def spike_location(esd: ESD, spike: ArrayLike, *, model: str = "covariance") -> Any:
-    """Return where the sample eigenvalue of a population spike lands.
+    r"""Return where the sample eigenvalue of a population spike lands.
 
     A spike may leave the bulk above, below or in a gap. One that does not leave it sticks: at the
     nearest edge, or, among the population's own eigenvalues, at the quantile of its rank.
@@ -105,12 +168,28 @@ def spike_location(esd: ESD, spike: ArrayLike, *, model: str = "covariance") -> 
         variance of a signal that is added to the noise, in a random direction; only its eigenvalue
         above the bulk is followed.
 
+    Notes
+    -----
+    A spike $s$ that leaves the bulk lands at $z(u) = u (1 + \gamma E[t / (u - t)])$, with the mean
+    over the population's eigenvalues $t$. For a "covariance" spike, $u = s$, and it leaves the bulk
+    if $z'(s) > 0$ [1]_. For an "additive" one, $u$ solves $E[1 / (u - t)] = 1 / s$ [2]_.
+
+    References
+    ----------
+    .. [1] Z. Bai and J. Yao, "On sample eigenvalues in a generalized spiked population model",
+       Journal of Multivariate Analysis 106, 2012.
+    .. [2] F. Benaych-Georges and R. R. Nadakuditi, "The singular values and vectors of low rank
+       perturbations of large rectangular random matrices", Journal of Multivariate Analysis 111,
+       2012.
+
     Examples
     --------
     >>> sf.spike_location(sf.spectrode([1], 0.25), [1.2, 3])
     array([2.25 , 3.375])
     """
-    return _follow(as_esd(esd), spike, model)["location"]
+    esd = as_esd(esd)
+    spikes, shape = _checked_points("spike", spike)
+    return _limits(esd, spikes, model).location.reshape(shape)[()]
 
 
 def spike_overlap(
@@ -132,12 +211,23 @@ def spike_overlap(
         "samples" compares the scores: the sample's with the additive signal's, or with those along
         the population's eigenvector.
 
+    Notes
+    -----
+    In the terms of `spike_location`, a "covariance" spike has the overlap $s z'(s) / z(s)$ for the
+    features, and $z'(s)$ for the samples. An "additive" one has $u m_1^2 z'(u) / (m_2 z(u))$ and
+    $m_1 z'(u) / m_2$, where $m_k = E[(u / (u - t))^k]$.
+
     Examples
     --------
     >>> sf.spike_overlap(sf.spectrode([1], 0.25), [1.2, 3]).round(4)
     array([0.    , 0.8333])
     """
-    return _follow(as_esd(esd), spike, model)[checks.choice("side", side, ("features", "samples"))]
+    esd = as_esd(esd)
+    spikes, shape = _checked_points("spike", spike)
+    limits = _limits(esd, spikes, model)
+    side = checks.choice("side", side, ("features", "samples"))
+    overlaps = limits.feature_overlap if side == "features" else limits.sample_overlap
+    return overlaps.clip(0, 1).reshape(shape)[()]
 
 
 def spike_estimate(esd: ESD, eigenvalue: ArrayLike, *, model: str = "covariance") -> Any:
@@ -155,21 +245,27 @@ def spike_estimate(esd: ESD, eigenvalue: ArrayLike, *, model: str = "covariance"
     model : {"covariance", "additive"}
         As for `spike_location`.
 
+    Notes
+    -----
+    In the terms of `spike_location`, this solves $z(u) = x$ for the eigenvalue $x$, and returns the
+    spike of that $u$.
+
     Examples
     --------
     >>> sf.spike_estimate(sf.spectrode([1], 0.25), [2, 3.375])
     array([nan,  3.])
     """
     esd = as_esd(esd)
-    x, shape = _points("eigenvalue", eigenvalue)
+    x, shape = _checked_points("eigenvalue", eigenvalue)
     edges = edge_table(esd)
-    spike = np.where(x == np.inf, np.inf, np.nan)
-    free = np.isfinite(x) & ~unknowns.inside(edges, x)
+    spikes = np.where(x == np.inf, np.inf, np.nan)
+    outside = np.isfinite(x) & ~unknowns.inside(edges, x)
     field = make_field(esd.psd, esd.gamma)
-    spike[free] = unknowns.solve_u(field, edges, x[free].astype(np.complex128)).real
-    spike[spike < 0] = np.nan
+    spikes[outside] = unknowns.solve_u(field, edges, x[outside].astype(np.complex128)).real
+    spikes[spikes < 0] = np.nan
     if _is_additive(model):
-        spike[x < esd.support()[1]] = np.nan
-        free = np.isfinite(spike) & (spike > 0)
-        spike[free] = additive.strength(esd.psd, spike[free])
-    return spike.reshape(shape)[()]
+        _, top_edge = esd.support()
+        spikes[x < top_edge] = np.nan
+        above = np.isfinite(spikes) & (spikes > 0)
+        spikes[above] = additive.strength_at(esd.psd, spikes[above])
+    return spikes.reshape(shape)[()]

@@ -1,0 +1,306 @@
+"""Count components in noise that differs by row and by column, by testing and rescaling in turn.
+
+Each round whitens the data, tests their eigenvalues, and estimates the scaling anew from what the
+components leave. That residual holds the signal that is not yet found, so data that are scaled by
+it have noise of variance at most 1. Whatever passes the threshold for that variance is real, and
+all of it is taken at once.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.types import Mask, Numbers
+from . import imputation
+from .eigenpairs import Spectrum, leading_eigenpairs
+from .prepared import Prepared
+from .rank_tests import STRICT_ALPHA, WhiteNoise, max_testable_rank, tail_sums
+from .rescaling import Residual, updated_scaling
+from .scaling import Scaling, scaling_change
+
+_MIN_NOISE = 1e-7  # of a column's deviation; its square is near the rounding of an eigenvalue
+# A component that the missing entries cut short leaves a false one, which has 0.15 of its
+# eigenvalue if a quarter of the table is missing. So a new component waits for a later round
+# unless it has this share of the largest new one.
+_MIN_SHARE_OF_LARGEST = 0.4
+
+# These are heuristic. The first group bounds the work.
+_FIRST_ROUNDS = 8  # of scaling before any test; an outlier must be scaled down, or it is counted
+_MAX_IDLE_ROUNDS = 10  # at one rank, after which the scaling is taken as settled
+_MAX_ROUNDS_AT_GIVEN_RANK = 20
+_MAX_ROUNDS = 200
+_MIN_SPARE_VECTORS = 10  # that are tracked beyond the rank
+_MAX_CHECKS = 2  # full decompositions of a large matrix, after the first
+_MAX_CHECKS_WHILE_GROWING = 10  # the same, while each multiplies the rank by `_FAST_GROWTH`
+_FAST_GROWTH = 1.5
+
+_SCALING_TOLERANCE = 0.05  # on the change in log variance, for p >= n
+_SETTLED_FILL = 0.1  # the root mean square change in the fill, over the noise's deviation
+_EVEN_CHANGE = 0.15  # the deviation of a change in log variance that leaves the noise about white
+_SMALL_STEP = 0.03  # of the rank; a smaller change does not earn another round
+_WIDE_RATIO = 1.5  # of two eigenvalues, above which components may have hidden each other
+
+
+class ScaledFit(NamedTuple):
+    """The scaling that was estimated, the data's spectrum under it, and the rank."""
+
+    rows: Numbers  # with the missing entries filled from the components
+    scaling: Scaling
+    spectrum: Spectrum
+    rank: int
+    inflation: float  # 1 + the variance of the rows' scale that is left
+
+
+def _subspace_step(whitened: Numbers, n: int, vectors: Numbers) -> Spectrum:
+    """Improve leading vectors by a step of subspace iteration. The eigenvalues are lower bounds."""
+    basis, _ = np.linalg.qr(whitened @ vectors)
+    return leading_eigenpairs(basis.conj().T @ whitened, n, vectors.shape[1])
+
+
+def _residual(data: Prepared, scaling: Scaling, whitened: Numbers, loadings: Numbers) -> Residual:
+    """Take the components out of `whitened`, in place. That is the data under `scaling`."""
+    rank = loadings.shape[1]
+    scores = whitened @ loadings
+    if rank:
+        whitened -= scores @ loadings.conj().T
+        scores /= np.maximum(np.linalg.norm(scores, axis=0), 1e-300)  # a score may be 0
+    if data.centred:
+        scores = np.column_stack([scores, scaling.mean_direction()])
+    return Residual(entries=whitened, scores=scores, loadings=loadings, n=max(data.n - rank, 1))
+
+
+def _is_small_step(old_rank: int, new_rank: int) -> bool:
+    return abs(new_rank - old_rank) <= _SMALL_STEP * old_rank
+
+
+class _Search:
+    """The state of the search: a scaling, a rank, and the data's spectrum under that scaling."""
+
+    def __init__(self, data: Prepared, spectrum: Spectrum, noise: WhiteNoise) -> None:
+        self.data = data
+        self.noise = noise
+        self.n_eigenvalues = spectrum.eigenvalues.size
+        self.noisy_fraction = imputation.noisy_fraction(data.missing)
+        deviations = data.deviations() * np.sqrt(self.noisy_fraction)
+        self.min_deviations = _MIN_NOISE * deviations
+        # An error e in the variances moves the edge by about e^2 sqrt(n/p) of itself, and the
+        # edge's own scale is near sqrt(p/n) p^(-2/3). So the tolerance goes as sqrt(p/n).
+        self.tolerance = _SCALING_TOLERANCE * min(math.sqrt(noise.p / noise.n), 1.0)
+
+        self.rows = data.rows
+        self.scaling = Scaling(deviations, np.ones(len(data.rows)))
+        self.rank = 0
+        self.inflation = 1.0
+        self.spectrum = spectrum
+        self.is_current = data.missing is None  # whether the spectrum is that of this scaling
+        self.spare_vectors = spectrum.eigenvectors  # from the last full decomposition
+
+        # What the last call of `rescale` found:
+        self.scaling_moved = False  # whether the scaling or the fill changed beyond the tolerance
+        self.unevenness = 0.0  # the deviation of the change in log variance, over rows and columns
+        self.fill_change = 0.0  # the root mean square change in the fill, in units of the noise
+
+    def whitened(self, scaling: Scaling | None = None) -> Numbers:
+        """Return the data under a scaling, which by default is the present one."""
+        noisy = imputation.with_partial_noise(self.rows, self.data.missing, self.scaling)
+        return (scaling or self.scaling).whiten(noisy, centred=self.data.centred)
+
+    def has_all_eigenvalues(self) -> bool:
+        """Say whether the spectrum came from a full decomposition."""
+        return self.spectrum.eigenvalues.size == self.n_eigenvalues
+
+    def update_all_eigenpairs(self, whitened: Numbers | None = None) -> None:
+        """Bring the whole spectrum up to date. Pass `whitened` if it is at hand."""
+        if self.is_current and self.has_all_eigenvalues():
+            return
+        if whitened is None:
+            whitened = self.whitened()
+        self.spectrum = leading_eigenpairs(whitened, self.data.n, self.n_eigenvalues)
+        self.spare_vectors = self.spectrum.eigenvectors
+        self.is_current = True
+
+    def update_top_eigenpairs(self, whitened: Numbers) -> None:
+        """Bring the top of the spectrum up to date, or all of it if that costs about the same."""
+        n_tracked = self.rank + max(_MIN_SPARE_VECTORS, self.rank // 2)
+        if 3 * n_tracked > self.n_eigenvalues:
+            self.update_all_eigenpairs(whitened)
+        elif not self.is_current:
+            tracked = self.spectrum.eigenvectors[:, :n_tracked]
+            spare = self.spare_vectors[:, tracked.shape[1] : n_tracked]
+            self.spectrum = _subspace_step(whitened, self.data.n, np.column_stack([tracked, spare]))
+            self.is_current = True
+
+    def _refill(self, missing: Mask, components: Spectrum, new: Scaling) -> None:
+        """Improve the fill, and measure its change against the noise of the `new` scaling."""
+        filled = imputation.refill(
+            self.rows, missing, self.scaling, components, centred=self.data.centred
+        )
+        change = (filled - self.rows) / new.column_deviations / np.sqrt(new.row_variances)[:, None]
+        self.fill_change = float(np.linalg.norm(change)) / math.sqrt(change.size)
+        self.rows = filled
+
+    def rescale(self, whitened: Numbers) -> None:
+        """Fit the scaling and the missing entries to the present rank.
+
+        A scaling that has settled stays, and so does its spectrum. `whitened` is overwritten.
+        """
+        old = self.scaling
+        eigenvalues, eigenvectors = self.spectrum
+        unfiltered = old._replace(autocorrelation=0.0)
+        if old.autocorrelation:  # it is estimated anew, so it must be left in
+            whitened = self.whitened(unfiltered)
+        loadings = np.ascontiguousarray(eigenvectors[:, : self.rank])
+        new, scale_variance = updated_scaling(
+            old,
+            _residual(self.data, unfiltered, whitened, loadings),
+            missing=self.data.missing,
+            noisy_fraction=self.noisy_fraction,
+            min_deviations=self.min_deviations,
+            by_row=self.data.has_samples,
+        )
+        self.inflation = 1 + scale_variance
+        if self.data.missing is not None and self.rank:
+            self._refill(self.data.missing, Spectrum(eigenvalues[: self.rank], loadings), new)
+
+        change, self.unevenness = scaling_change(old, new)
+        self.scaling_moved = max(change, self.fill_change) / self.tolerance > 1
+        if self.scaling_moved:
+            self.scaling = new
+            # The old vectors, in the new units, start the next subspace iteration.
+            new_units = old.column_deviations / new.column_deviations
+            self.spectrum = Spectrum(eigenvalues, eigenvectors * new_units[:, None])
+            self.is_current = False
+
+    def tested_rank(self, alpha: float, max_rank: int, *, trace: float = 0.0) -> int:
+        """Return the rank that the tests give, going up or down from the present one.
+
+        `trace` is the sum of all the eigenvalues. It is needed if only the top ones are known.
+        """
+        noise = self.noise._replace(inflation=self.inflation)
+        eigenvalues = self.spectrum.eigenvalues[: max_rank + 1]
+        k = np.arange(eigenvalues.size)
+        if self.has_all_eigenvalues():
+            tails = tail_sums(self.spectrum.eigenvalues)[k]
+        else:
+            tails = trace - eigenvalues.cumsum() + eigenvalues
+        variances = np.asarray(noise.variance(tails, k))
+
+        # Taking out components lowers the estimate of the noise, which lets more pass. That is
+        # trusted only if, the last time, it lowered the noise of all rows and columns alike.
+        if self.unevenness > _EVEN_CHANGE or self.rank == 0:
+            min_variance = 1.0 if self.scaling_moved else variances[self.rank]
+            variances = np.maximum(variances, min_variance)
+        thresholds = noise.null_laws(variances, k).thresholds(alpha)
+
+        rank = self.rank
+        if self.data.missing is not None and eigenvalues[rank] > thresholds[rank]:
+            thresholds = np.maximum(thresholds, _MIN_SHARE_OF_LARGEST * eigenvalues[rank])
+        while rank < k[-1] and eigenvalues[rank] > thresholds[rank]:
+            rank += 1
+        if rank == self.rank:
+            while rank > 0 and eigenvalues[rank - 1] <= thresholds[rank - 1]:
+                rank -= 1
+        return rank
+
+    def rank_at_last_gap(self, max_rank: int) -> int:
+        """Return the rank at the last wide gap that passes the strict test, if it is higher."""
+        eigenvalues = self.spectrum.eigenvalues
+        noise = self.noise._replace(inflation=self.inflation)
+        passes = eigenvalues > noise.fitted_null_laws(eigenvalues).thresholds(STRICT_ALPHA)
+        has_wide_gap = eigenvalues[:-1] > _WIDE_RATIO * eigenvalues[1:]
+        ranks = np.flatnonzero(passes[:-1] & has_wide_gap) + 1
+        ranks = ranks[ranks <= max_testable_rank(self.n_eigenvalues)]
+        return min(int(ranks.max(initial=self.rank)), max_rank)
+
+    def rank_from_all_eigenvalues(self, alpha: float, max_rank: int) -> int:
+        """Return the rank that a full decomposition shows, which may be more than the top did."""
+        self.update_all_eigenpairs()
+        if self.rank > max_rank:
+            return max_rank
+        rank = self.tested_rank(alpha, max_rank)
+        return self.rank_at_last_gap(max_rank) if rank == self.rank else rank
+
+    def result(self) -> ScaledFit:
+        """Return the fit, with the whole spectrum."""
+        self.update_all_eigenpairs()
+        return ScaledFit(
+            rows=self.rows,
+            scaling=self.scaling,
+            spectrum=self.spectrum,
+            rank=self.rank,
+            inflation=self.inflation,
+        )
+
+
+def _start(data: Prepared, spectrum: Spectrum, noise: WhiteNoise) -> _Search:
+    """Return a search whose scaling is fitted to the data with no components."""
+    search = _Search(data, spectrum, noise)
+    for _ in range(_FIRST_ROUNDS):
+        search.rescale(search.whitened())
+        if not search.scaling_moved:
+            break
+    return search
+
+
+def fit_scaling(data: Prepared, spectrum: Spectrum, noise: WhiteNoise, *, rank: int) -> ScaledFit:
+    """Fit the scaling for a given rank. `spectrum` is that of the standardised columns."""
+    search = _start(data, spectrum, noise)
+    if rank == 0:
+        return search.result()
+    search.rank = rank
+    for _ in range(_MAX_ROUNDS_AT_GIVEN_RANK):
+        whitened = search.whitened()
+        search.update_top_eigenpairs(whitened)
+        search.rescale(whitened)
+        if not search.scaling_moved:
+            break
+    return search.result()
+
+
+def fit_rank_and_scaling(
+    data: Prepared, spectrum: Spectrum, noise: WhiteNoise, *, alpha: float, max_rank: int
+) -> ScaledFit:
+    """Fit the rank and the scaling. `spectrum` is that of the standardised columns."""
+    search = _start(data, spectrum, noise)
+    idle_rounds = 0  # in a row, in which the rank hardly changed
+    n_checks = 0  # against the whole spectrum
+    ceiling = max_rank  # a rank that was given up is not tried again, so the search cannot cycle
+    for _ in range(_MAX_ROUNDS):
+        old_rank = search.rank
+        whitened = search.whitened()
+        search.update_top_eigenpairs(whitened)
+        # While the fill still moves, its error would be taken for components.
+        fill_is_settled = data.missing is None or search.fill_change < _SETTLED_FILL
+        if fill_is_settled or idle_rounds >= _MAX_IDLE_ROUNDS:
+            trace = np.vdot(whitened, whitened).real / data.n
+            rank = search.tested_rank(alpha, max_rank, trace=trace)
+            if rank < old_rank and n_checks:
+                ceiling = old_rank - 1
+            search.rank = min(rank, ceiling)
+        search.rescale(whitened)
+
+        if not _is_small_step(old_rank, search.rank):
+            idle_rounds = 0
+            continue
+        idle_rounds += 1
+        if search.scaling_moved and idle_rounds <= _MAX_IDLE_ROUNDS and search.rank != max_rank:
+            continue
+
+        # The rank and the scaling have settled. Check them against the whole spectrum.
+        n_checks += 1
+        rank = search.rank_from_all_eigenvalues(alpha, ceiling)
+        is_growing = rank >= _FAST_GROWTH * search.rank
+        max_checks = _MAX_CHECKS_WHILE_GROWING if is_growing else _MAX_CHECKS
+        if _is_small_step(search.rank, rank) or n_checks >= max_checks:
+            break
+        search.rank = rank
+        idle_rounds = 0
+        search.rescale(search.whitened())
+
+    # The scaling is final, so the last tests treat the noise as white.
+    search.update_all_eigenpairs()
+    search.scaling_moved = False
+    search.unevenness = 0.0
+    search.rank = search.tested_rank(alpha, max_rank)
+    return search.result()
