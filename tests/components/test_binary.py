@@ -27,8 +27,8 @@ def test_the_fit_recovers_the_latent_correlations():
     noise = np.sqrt(1 - (loadings**2).sum(axis=1)) * gaussian(40_000, 12, 1)
     yes = gaussian(40_000, 2, 2) @ loadings.T + noise > np.linspace(0.5, 1.7, 12)
     pairs = binary._Pairs(binary.Items(yes, np.ones_like(yes)))
-    found = pairs.fit(2)
-    assert_allclose(found @ found.T, loadings @ loadings.T, atol=0.06)
+    fitted = pairs.fit(2)
+    assert_allclose(fitted @ fitted.T, loadings @ loadings.T, atol=0.06)
     point = loadings.ravel()
     slope = optimize.approx_fprime(point, lambda x: pairs._loss(x)[0], 1e-7)
     assert_allclose(pairs._loss(point)[1], slope, atol=0.02)
@@ -41,10 +41,11 @@ def test_rare_items_give_their_factors(kind):
     for count in 1, 2, 2, 3:
         answers = yes_no_items(kind, 1000, 30, count, 0.08, random)[1]
         for X in answers, scattered_gaps(answers, random):
-            found = sf.count_components(X)
-            errors.append(found.rank - count)
-            assert found.pvalues[-1] > 0.05 and found.eigenvalues[found.rank] <= found.threshold
-            assert np.sum(found.correlation_eigenvalues > found.major_threshold) == found.major
+            result = sf.count_components(X)
+            errors.append(result.rank - count)
+            assert result.pvalues[-1] > 0.05
+            assert result.eigenvalues[result.rank] <= result.threshold
+            assert np.sum(result.correlation_eigenvalues > result.major_threshold) == result.major
     assert errors == [0] * 8
 
 

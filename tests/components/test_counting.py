@@ -11,7 +11,8 @@ from benchmarks.planted import error_ratio, hits, planted
 from ..common import gaussian, rotation
 
 pytestmark = pytest.mark.filterwarnings("error::spectrode_fast.ModelWarning")
-NOISES, SHAPES = ["white", "unequal", "correlated"], [(300, 100), (100, 300)]
+NOISES = ["white", "unequal", "correlated"]
+SHAPES = [(300, 100), (100, 300)]
 
 
 @pytest.mark.parametrize(("n", "p"), SHAPES)
@@ -20,7 +21,8 @@ def test_planted_components(noise, n, p):
     def count(X):
         return sf.count_components(X, noise=noise).rank
 
-    assert hits(count, noise, n, p, 60, ()) >= 0.9 and hits(count, noise, n, p, 40) >= 0.9
+    assert hits(count, noise, n, p, 60, ()) >= 0.9
+    assert hits(count, noise, n, p, 40) >= 0.9
     for strengths in (3, 6, 1e6), np.geomspace(30, 1000, 30):
         assert hits(count, noise, n, p, 10, strengths) >= 0.7
     ratio = error_ratio(lambda X: sf.denoise(X, noise=noise, assume_centered=True), noise, n, p, 8)
@@ -29,7 +31,8 @@ def test_planted_components(noise, n, p):
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_default_holds_on_other_entries(shape):
-    random, rates = np.random.default_rng(0), np.geomspace(5, 500, shape[1])
+    random = np.random.default_rng(0)
+    rates = np.geomspace(5, 500, shape[1])
     for draw in random.random, random.standard_normal, lambda size: random.poisson(rates, size):
         assert sum(sf.count_components(draw(shape)).rank > 0 for _ in range(30)) <= 3
 
@@ -38,22 +41,23 @@ def test_the_default_holds_on_other_entries(shape):
 def test_the_fields_are_free_of_bias(noise):
     signal, X = planted("white", 1200, 600, np.random.default_rng(0), (3, 6, 1e6))
     units = np.geomspace(1, 1e3 if noise == "unequal" else 1, 600)
-    found = sf.count_components(X * units + 7, noise=noise)
-    assert_allclose(found.strengths, np.array([1e6, 6, 3]) / 2**0.5, rtol=0.12)
-    assert np.mean(found.noise_variance / units**2) == pytest.approx(1, abs=0.01)
-    assert_allclose(found.noise_variance, units**2, rtol=0.2)
+    count = sf.count_components(X * units + 7, noise=noise)
+    assert_allclose(count.strengths, np.array([1e6, 6, 3]) / 2**0.5, rtol=0.12)
+    assert np.mean(count.noise_variance / units**2) == pytest.approx(1, abs=0.01)
+    assert_allclose(count.noise_variance, units**2, rtol=0.2)
     vectors = [np.linalg.svd(each, full_matrices=False)[2][:3] for each in (signal, X)]
-    assert_allclose(found.overlaps, np.sum(vectors[0] * vectors[1], axis=1) ** 2, atol=0.05)
-    assert found.eigenvalues[3] < found.threshold < found.eigenvalues[2]
-    assert (found.pvalues < 0.05).tolist() == [True, True, True, False]
-    assert found.noise.median() == pytest.approx(np.median(found.eigenvalues[3:]), rel=0.02)
+    assert_allclose(count.overlaps, np.sum(vectors[0] * vectors[1], axis=1) ** 2, atol=0.05)
+    assert count.eigenvalues[3] < count.threshold < count.eigenvalues[2]
+    assert (count.pvalues < 0.05).tolist() == [True, True, True, False]
+    assert count.noise.median() == pytest.approx(np.median(count.eigenvalues[3:]), rel=0.02)
 
 
 def test_denoise_keeps_labels_means_and_units():
     X = planted("white", 100, 40, np.random.default_rng(0))[1]
-    units, frame = np.geomspace(1e-3, 1e3, 40), pd.DataFrame(X, range(5, 105)).add_prefix("f")
-    found = sf.denoise(frame * units + 2)
-    pd.testing.assert_frame_equal((found - 2) / units, sf.denoise(frame), atol=1e-7)
+    units = np.geomspace(1e-3, 1e3, 40)
+    frame = pd.DataFrame(X, range(5, 105)).add_prefix("f")
+    denoised = sf.denoise(frame * units + 2)
+    pd.testing.assert_frame_equal((denoised - 2) / units, sf.denoise(frame), atol=1e-7)
     assert_allclose(sf.denoise(X, rank=0), np.tile(X.mean(axis=0), (100, 1)))
     assert np.linalg.matrix_rank(sf.denoise(X, rank=2, assume_centered=True)) == 2
 
@@ -74,9 +78,10 @@ def test_constant_and_duplicated_columns(shape, noise):
     X = planted("white", *shape, np.random.default_rng(1))[1]
     padded = np.column_stack([X, 1 - 2 * X[:, :3], np.full(len(X), 0.1)])
     with pytest.warns(sf.ModelWarning, match="repeats an earlier column"):
-        found, signal = sf.count_components(padded, noise=noise), sf.denoise(padded, noise=noise)
-    assert found.rank == 3
-    assert_allclose(found.noise_variance[-4:], [*(4 * found.noise_variance[:3]), 0])
+        count = sf.count_components(padded, noise=noise)
+        signal = sf.denoise(padded, noise=noise)
+    assert count.rank == 3
+    assert_allclose(count.noise_variance[-4:], [*(4 * count.noise_variance[:3]), 0])
     assert_allclose(signal[:, : shape[1]], sf.denoise(X, noise=noise), atol=1e-9)
     assert_allclose(signal[:, -4:-1], 1 - 2 * signal[:, :3], atol=1e-9)
 

@@ -76,16 +76,16 @@ def test_a_stack_is_its_matrices(options, shape, field):
     X[3, :5] = X[3, 5]
     X[4, :, 0] = 2 * X[4, :, 1]
     options = {"noise": "white"} | options
-    found = sf.denoise(X.reshape(2, 4, *shape), workers=2, **options).reshape(X.shape)
-    assert_allclose(found, [sf.denoise(each, **options) for each in X], atol=1e-9)
-    assert "rank" in options or np.mean(abs(found - signal)[5:] ** 2) < 0.35 * 4
+    denoised = sf.denoise(X.reshape(2, 4, *shape), workers=2, **options).reshape(X.shape)
+    assert_allclose(denoised, [sf.denoise(each, **options) for each in X], atol=1e-9)
+    assert "rank" in options or np.mean(abs(denoised - signal)[5:] ** 2) < 0.35 * 4
 
 
 def test_a_stack_has_a_variance_for_each_matrix_and_warns_once(capsys):
     X = stack_of((30, 20), "real")[1]
     units = np.geomspace(1, 100, 40)
-    found = sf.denoise(X * units[:, None, None], noise_variance=4 * units**2, progress=True)
-    assert_allclose(found / units[:, None, None], sf.denoise(X, noise_variance=4), atol=1e-9)
+    denoised = sf.denoise(X * units[:, None, None], noise_variance=4 * units**2, progress=True)
+    assert_allclose(denoised / units[:, None, None], sf.denoise(X, noise_variance=4), atol=1e-9)
     assert "40/40" in capsys.readouterr().err
     with pytest.warns(sf.ModelWarning, match="matrix 0 of the stack, and 39 more") as caught:
         sf.denoise(X, noise="white", max_rank=1)
@@ -97,21 +97,21 @@ def test_a_stack_has_a_variance_for_each_matrix_and_warns_once(capsys):
 def test_noise_level_agrees_with_the_count(shape, field):
     X = stack_of(shape, field)[1]
     values = np.linalg.eigvalsh(X.conj().swapaxes(1, 2) @ X / shape[0])
-    found = sf.noise_level(np.roll(values, 5, axis=1).reshape(4, 10, -1), shape[0], field=field)
-    assert found.variance.mean() == pytest.approx(4, rel=0.02)
-    assert np.mean(found.rank == 3) >= 0.9
+    level = sf.noise_level(np.roll(values, 5, axis=1).reshape(4, 10, -1), shape[0], field=field)
+    assert level.variance.mean() == pytest.approx(4, rel=0.02)
+    assert np.mean(level.rank == 3) >= 0.9
     single = sf.count_components(X[0], noise="white", assume_centered=True)
-    assert found.rank[0, 0] == single.rank
-    assert found.threshold[0, 0] == pytest.approx(single.threshold)
-    assert found.variance[0, 0] == pytest.approx(single.noise_variance[0])
+    assert level.rank[0, 0] == single.rank
+    assert level.threshold[0, 0] == pytest.approx(single.threshold)
+    assert level.variance[0, 0] == pytest.approx(single.noise_variance[0])
 
 
 @pytest.mark.parametrize("field", ["real", "complex"])
 def test_noise_level_has_its_level_when_the_variance_is_known(field):
     X = np.concatenate([np.subtract(*stack_of((40, 20), field, seed)) for seed in range(40)])
     values = np.linalg.eigvalsh(X.conj().swapaxes(1, 2) @ X / 40)
-    found = sf.noise_level(values, 40, alpha=0.1, variance=4, field=field)
-    assert np.mean(found.rank > 0) == pytest.approx(0.1, abs=0.025)
+    level = sf.noise_level(values, 40, alpha=0.1, variance=4, field=field)
+    assert np.mean(level.rank > 0) == pytest.approx(0.1, abs=0.025)
 
 
 def test_noise_level_at_high_and_exact_ranks():

@@ -17,7 +17,8 @@ PUBLISHED = {
 
 @pytest.mark.parametrize("field", PUBLISHED)
 def test_published_values(field):
-    law, expected = sf.tracy_widom(field), PUBLISHED[field]
+    law = sf.tracy_widom(field)
+    expected = PUBLISHED[field]
     assert_allclose([*law.stats(), *law.cdf([-2, 0])], expected[:4], rtol=0, atol=1e-12)
     assert law.ppf(0.95) == pytest.approx(expected[4], abs=1e-10)
 
@@ -25,27 +26,31 @@ def test_published_values(field):
 @pytest.mark.parametrize("s", [9.0, 17.3, 30.1, 49.0, 63.9])
 def test_the_upper_tail_is_the_trace_of_the_kernel(s):
     with mp.workdps(220):
-        real = (mp.mpf(1) / 3 - mp.airyai(s, -1)) / 2
-        value, slope = mp.airyai(s), mp.airyai(s, 1)
-        both = (2 * mp.mpf(s) ** 2 * value**2 - 2 * s * slope**2 - value * slope) / 3
-    assert sf.tracy_widom().sf(s) == pytest.approx(float(real), rel=1e-8, abs=0)
-    assert sf.tracy_widom("complex").sf(s) == pytest.approx(float(both), rel=1e-8, abs=0)
+        real_tail = (mp.mpf(1) / 3 - mp.airyai(s, -1)) / 2
+        value = mp.airyai(s)
+        slope = mp.airyai(s, 1)
+        complex_tail = (2 * mp.mpf(s) ** 2 * value**2 - 2 * s * slope**2 - value * slope) / 3
+    assert sf.tracy_widom().sf(s) == pytest.approx(float(real_tail), rel=1e-8, abs=0)
+    assert sf.tracy_widom("complex").sf(s) == pytest.approx(float(complex_tail), rel=1e-8, abs=0)
 
 
 def test_the_two_laws_obey_painleve():
     # With q the solution of Painleve II, (log F2)'' = -q^2 and (log F2 - 2 log F1)' = -q.
-    real, both, s = sf.tracy_widom(), sf.tracy_widom("complex"), np.linspace(-11.01, 3, 60)
+    f1 = sf.tracy_widom("real")
+    f2 = sf.tracy_widom("complex")
+    s = np.linspace(-11.01, 3, 60)
 
-    def rate(law, x):
+    def log_slope(law, x):
         return law.pdf(x) / law.cdf(x)
 
-    q = 2 * rate(real, s) - rate(both, s)
-    assert_allclose((rate(both, s - 1e-2) - rate(both, s + 1e-2)) / 2e-2, q**2, rtol=1e-3)
+    q = 2 * log_slope(f1, s) - log_slope(f2, s)
+    assert_allclose((log_slope(f2, s - 1e-2) - log_slope(f2, s + 1e-2)) / 2e-2, q**2, rtol=1e-3)
 
 
 @pytest.mark.parametrize("field", PUBLISHED)
 def test_it_reads_like_a_distribution(field):
-    law, q = sf.tracy_widom(field), np.array([1e-300, 1e-100, 1e-9, 0.3, 0.9])
+    law = sf.tracy_widom(field)
+    q = np.array([1e-300, 1e-100, 1e-9, 0.3, 0.9])
     assert_allclose([law.sf(law.isf(q)), law.cdf(law.ppf(q))], [q, q], rtol=1e-9)
     assert (np.diff(law.logsf(np.linspace(-20, 200, 5001))) < 0).all()
     assert_allclose(law.cdf([-np.inf, np.nan, np.inf]), [0, np.nan, 1])

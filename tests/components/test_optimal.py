@@ -13,8 +13,10 @@ from ..common import gaussian
 @pytest.mark.parametrize("gamma", [0.01, 0.5, 1, 4])
 @pytest.mark.parametrize("share", [-0.4, 0.1, 0.9, 0.999])
 def test_white_noise(gamma, share):
-    h, esd = share * gamma**0.5, sf.spectrode([1], gamma)
-    best, square = sf.optimal_lss(esd, 1, 1 + h), -np.log1p(-(share**2))
+    h = share * gamma**0.5
+    esd = sf.spectrode([1], gamma)
+    best = sf.optimal_lss(esd, 1, 1 + h)
+    square = -np.log1p(-(share**2))
     assert best.effect_size == pytest.approx((square / 2) ** 0.5, abs=1e-9)
     assert sf.optimal_lss(esd, 1, 1 + h, field="complex").effect_size == pytest.approx(square**0.5)
     x = esd.ppf(np.linspace(0.8, 0.95, 5))
@@ -47,7 +49,8 @@ def test_power_by_simulation_and_in_lss_test():
     size, power, predicted, top = powers(tau, 200, 1, 3.2, 500)
     assert_allclose([size, power], [0.05, predicted], atol=0.05)
     assert power > top + 0.1
-    best, tau = sf.optimal_lss(sf.spectrode(tau, 0.5), 1, 3.2), np.append(tau, 1)
+    best = sf.optimal_lss(sf.spectrode(tau, 0.5), 1, 3.2)
+    tau = np.append(tau, 1)
     X = gaussian(200, 101) * np.sqrt(tau)
     assert sf.lss_test(X, best.function, covariance=tau, alternative="greater").pvalue > 0.01
     X[:, -1] *= 3  # its eigenvalue is far outside the support
@@ -59,11 +62,14 @@ def test_power_by_simulation_and_in_lss_test():
 )
 def test_spikes_that_can_be_told_apart(null, alternative):
     bulk = np.repeat([1.0, 10.0], 50)
-    best, sums = sf.optimal_lss(sf.spectrode(bulk, 0.1), null, alternative), []
+    best = sf.optimal_lss(sf.spectrode(bulk, 0.1), null, alternative)
+    sums = []
     for spike in null, alternative:
         X = gaussian(1000, 101) * np.sqrt(np.append(bulk, spike))
         sums.append(best.function(np.linalg.eigvalsh(X.T @ X / 1000)).sum())
-    assert best.effect_size == np.inf and best.power() == 1 and sums[1] > sums[0] + 0.5
+    assert best.effect_size == np.inf
+    assert best.power() == 1
+    assert sums[1] > sums[0] + 0.5
 
 
 @pytest.mark.parametrize("spikes", [(1, 1), (-1, 1), (1, np.nan)])

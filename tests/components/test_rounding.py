@@ -1,4 +1,4 @@
-"""Eigenvalues with rounding round zero: the cut is no larger than the rounding that they show."""
+"""Eigenvalues with rounding about zero: the cut is no larger than the rounding that they show."""
 
 import numpy as np
 import pytest
@@ -20,9 +20,9 @@ def test_one_negative_value_does_not_erase_faint_noise(negative, cast):
     X = gaussian(1000, 199)
     X[:, :3] *= [3000, 1000, 300]  # the noise is at 1e-7 of the top, under eps in single precision
     values = np.append(np.linalg.eigvalsh(X.T @ X / 1000), negative).astype(np.float32)
-    found = sf.noise_level(values.astype(float) if cast else values, 1000)
-    assert found.rank == 3
-    assert found.variance == pytest.approx(1, abs=0.02)
+    result = sf.noise_level(values.astype(float) if cast else values, 1000)
+    assert result.rank == 3
+    assert result.variance == pytest.approx(1, abs=0.02)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -32,10 +32,10 @@ def test_a_singular_matrix_gives_its_rank(n, p, rank, dtype):
         X = (gaussian(n, rank, seed) @ gaussian(rank, p, seed + 9)).astype(dtype)
         squares = np.pad(scipy.linalg.svdvals(X) ** 2, (0, max(p - n, 0)))
         for values in np.linalg.eigvalsh(X.T @ X), scipy.linalg.eigvalsh(X.T @ X), squares:
-            found = sf.noise_level([values, values[::-1]], n)
+            result = sf.noise_level([values, values[::-1]], n)
             cast = sf.noise_level(values.astype(float), n)
-            assert [*found.rank, cast.rank] == [rank] * 3
-            assert [*found.variance, cast.variance] == [0] * 3
+            assert [*result.rank, cast.rank] == [rank] * 3
+            assert [*result.variance, cast.variance] == [0] * 3
 
 
 @settings(max_examples=300)
@@ -64,8 +64,8 @@ def test_a_null_covariance_keeps_its_small_variances(cast):
     X = gaussian(200, 60) * np.sqrt(variances)
     expected = sf.lss_test(X, np.square, covariance=variances)
     variances[-1] = -1e-12
-    found = sf.lss_test(X, np.square, covariance=variances.astype(float) if cast else variances)
-    assert found == expected
+    result = sf.lss_test(X, np.square, covariance=variances.astype(float) if cast else variances)
+    assert result == expected
 
 
 def test_a_singular_null_covariance_in_single_precision_is_known_as_such():
@@ -74,9 +74,9 @@ def test_a_singular_null_covariance_in_single_precision_is_known_as_such():
     X = gaussian(200, 30) @ root.T
     with pytest.raises(ValueError, match="singular"):
         sf.lss_test(X, np.square, covariance=covariance)
-    found = sf.lss_test(X, np.square, covariance=covariance, excess_kurtosis=0)
+    result = sf.lss_test(X, np.square, covariance=covariance, excess_kurtosis=0)
     exact = sf.lss_test(X, np.square, covariance=root @ root.T, excess_kurtosis=0)
-    assert found.statistic == pytest.approx(exact.statistic, abs=1e-3)
+    assert result.statistic == pytest.approx(exact.statistic, abs=1e-3)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

@@ -11,7 +11,8 @@ from ..common import gaussian
 
 @pytest.mark.parametrize("gamma", [0.01, 0.5, 1, 4])
 def test_white_noise(gamma):
-    esd, threshold = sf.spectrode([1], gamma), 1 + gamma**0.5
+    esd = sf.spectrode([1], gamma)
+    threshold = 1 + gamma**0.5
     assert sf.spike_threshold(esd) == pytest.approx(threshold, rel=1e-14)
     s = threshold * np.array([[1.001, 1.5], [10, 1e9]])
     location = s * (1 + gamma / (s - 1))
@@ -25,13 +26,16 @@ def test_white_noise(gamma):
 
 
 def test_against_simulation_below_between_and_above():
-    bulk, n, spikes = np.repeat([1.0, 10.0], 150), 3000, np.array([0.3, 3.5, 20.0])
-    esd, found = sf.spectrode(bulk, 0.1), []
+    bulk = np.repeat([1.0, 10.0], 150)
+    n = 3000
+    spikes = np.array([0.3, 3.5, 20.0])
+    esd = sf.spectrode(bulk, 0.1)
+    simulated = []
     for seed in range(8):
         X = gaussian(n, 303, seed) * np.sqrt(np.append(spikes, bulk))
         values, vectors = np.linalg.eigh(X.T @ X / n)
-        found.append([values[[0, 151, 302]], vectors[[0, 1, 2], [0, 151, 302]] ** 2])
-    location, overlap = np.mean(found, axis=0)
+        simulated.append([values[[0, 151, 302]], vectors[[0, 1, 2], [0, 151, 302]] ** 2])
+    location, overlap = np.mean(simulated, axis=0)
     assert_allclose(sf.spike_location(esd, spikes), location, rtol=0.03)
     assert_allclose(sf.spike_overlap(esd, spikes), overlap, atol=0.02)
     assert_allclose(sf.spike_estimate(esd, sf.spike_location(esd, spikes)), spikes, rtol=1e-12)
@@ -51,41 +55,48 @@ def test_special_values():
 
 @pytest.mark.parametrize("gamma", [1e-6, 0.5, 1, 4])
 def test_additive_spikes_in_white_noise(gamma):
-    esd, added = sf.spectrode([1], gamma), {"model": "additive"}
-    assert sf.spike_threshold(esd, **added) == pytest.approx(gamma**0.5, rel=1e-12)
+    esd = sf.spectrode([1], gamma)
+    additive = {"model": "additive"}
+    assert sf.spike_threshold(esd, **additive) == pytest.approx(gamma**0.5, rel=1e-12)
     s = gamma**0.5 * np.array([1.01, 3, 1e9])
-    location, shared = (1 + s) * (1 + gamma / s), 1 - gamma / s**2
-    assert_allclose(sf.spike_location(esd, s, **added), location, rtol=1e-13)
-    assert_allclose(sf.spike_estimate(esd, location, **added), s, rtol=1e-9)
-    for side, cosine in ("features", shared / (1 + gamma / s)), ("samples", shared / (1 + 1 / s)):
-        assert_allclose(sf.spike_overlap(esd, s, side=side, **added), cosine, rtol=1e-9)
-        assert sf.spike_overlap(esd, [0, s[0] / 2], side=side, **added).tolist() == [0, 0]
-    assert sf.spike_location(esd, s[0] / 2, **added) == esd.support()[1]
-    assert np.isnan(sf.spike_estimate(esd, [esd.support()[0] / 2, 1 + gamma], **added)).all()
+    location = (1 + s) * (1 + gamma / s)
+    overlaps = {
+        "features": (1 - gamma / s**2) / (1 + gamma / s),
+        "samples": (1 - gamma / s**2) / (1 + 1 / s),
+    }
+    assert_allclose(sf.spike_location(esd, s, **additive), location, rtol=1e-13)
+    assert_allclose(sf.spike_estimate(esd, location, **additive), s, rtol=1e-9)
+    for side, overlap in overlaps.items():
+        assert_allclose(sf.spike_overlap(esd, s, side=side, **additive), overlap, rtol=1e-9)
+        assert sf.spike_overlap(esd, [0, s[0] / 2], side=side, **additive).tolist() == [0, 0]
+    assert sf.spike_location(esd, s[0] / 2, **additive) == esd.support()[1]
+    assert np.isnan(sf.spike_estimate(esd, [esd.support()[0] / 2, 1 + gamma], **additive)).all()
 
 
 @pytest.mark.parametrize("n", [200, 900])
 def test_an_additive_spike_in_coloured_noise(n):
-    tau, found = np.append(np.zeros(100), np.linspace(1, 5, 300)), []
+    tau = np.append(np.zeros(100), np.linspace(1, 5, 300))
+    simulated = []
     for seed in range(20):
-        a, b = (
-            v / np.linalg.norm(v) for v in (gaussian(n, 1, seed + 99), gaussian(1, 400, seed + 50))
-        )
+        a = gaussian(n, 1, seed + 99)
+        b = gaussian(1, 400, seed + 50)
+        a = a / np.linalg.norm(a)
+        b = b / np.linalg.norm(b)
         X = 3 * a @ b + gaussian(n, 400, seed) * np.sqrt(tau / n)
         left, values, right = np.linalg.svd(X, full_matrices=False)
-        found.append([values[0] ** 2, (b[0] @ right[0]) ** 2, (a[:, 0] @ left[:, 0]) ** 2])
+        simulated.append([values[0] ** 2, (b[0] @ right[0]) ** 2, (a[:, 0] @ left[:, 0]) ** 2])
     esd = sf.spectrode(sf.PSD([0], [1], uniforms=[(1, 5)], uniform_weights=[3]), 400 / n)
     cosines = [sf.spike_overlap(esd, 9, model="additive", side=s) for s in ("features", "samples")]
     expected = [sf.spike_location(esd, 9, model="additive"), *cosines]
-    assert_allclose(np.mean(found, axis=0), expected, rtol=0.04)
+    assert_allclose(np.mean(simulated, axis=0), expected, rtol=0.04)
 
 
 def test_the_scores_of_a_covariance_spike():
-    scale, found = np.sqrt(np.append(8, np.linspace(1, 4, 200))), []
+    scale = np.sqrt(np.append(8, np.linspace(1, 4, 200)))
+    simulated = []
     for seed in range(20):
         X = gaussian(300, 201, seed) * scale
-        found.append(
-            (np.linalg.svd(X, full_matrices=False)[0][:, 0] @ X[:, 0]) ** 2 / (X[:, 0] @ X[:, 0])
-        )
+        scores = np.linalg.svd(X, full_matrices=False)[0][:, 0]
+        simulated.append((scores @ X[:, 0]) ** 2 / (X[:, 0] @ X[:, 0]))
     expected = sf.spike_overlap(sf.spectrode(scale[1:] ** 2, 2 / 3), 8, side="samples")
-    assert np.mean(found) == pytest.approx(expected, abs=0.04)
+    assert np.mean(simulated) == pytest.approx(expected, abs=0.04)
