@@ -38,7 +38,8 @@ def plot_scree(
         )
     if shown.size > rank:
         ax.plot(numbers[rank:], shown[rank:], "o", color="0.6", markersize=3, label="the rest")
-    ax.axhline(major_threshold, color="C3", linestyle="--", linewidth=1, label="threshold")
+    label = "threshold for major components"
+    ax.axhline(major_threshold, color="C3", linestyle="--", linewidth=1, label=label)
 
     if shown[0] > _WIDE_RANGE * (major_threshold or shown[-1]):
         ax.set_yscale("log")

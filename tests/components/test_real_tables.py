@@ -49,6 +49,7 @@ def test_small_components_are_in_the_rank_alone_and_the_plot_shows_both():
     assert_allclose([*major.get_ydata(), *further.get_ydata()], values[:5])
     assert major.get_label() == "2 major components"
     assert threshold.get_ydata()[0] == count.major_threshold
+    assert threshold.get_label() == "threshold for major components"
 
 
 def test_outlying_rows_are_not_major():
