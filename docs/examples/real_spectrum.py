@@ -39,7 +39,6 @@ print("Largest gap between one sample's CDF and the limit's:")
 print(f"  typically {np.median(distances):.2f}, at worst {np.max(distances):.2f}")
 
 figure, ax = plt.subplots(figsize=(8, 4), layout="constrained")
-ax.set_xscale("log")
 esd.plot(ax, sample=eigenvalues.ravel())
 ax.plot(population, np.full(p, 0.015), "k|", markersize=12, label="population")
 ax.set(title=f"Eigenvalues of 50 samples of {n} digits, in {p} pixels", xlim=(0.01, 400))
