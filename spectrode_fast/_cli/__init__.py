@@ -17,12 +17,13 @@ def _run(options: argparse.Namespace) -> None:
     from .._kernels.jit import on_compile
     from .wording import in_flags
 
-    command = importlib.import_module(f".{options.command}", __name__)
+    def show_warning(message: Warning | str, *_: object, **__: object) -> None:
+        say(f"warning: {in_flags(message, options)}")
+
+    command = importlib.import_module(f".commands.{options.command}", __name__)
     notice = "compiling, which takes some seconds; later runs use a cache where one can be kept"
     with warnings.catch_warnings(), on_compile(lambda: say(notice)):
-        warnings.showwarning = lambda message, *_, **__: say(
-            f"warning: {in_flags(message, options)}"
-        )
+        warnings.showwarning = show_warning
         command.run(options)
 
 
@@ -30,21 +31,21 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     options = parse(argv)
     if argv is None:
-        # The process is ours. Sweeping Numba's objects, as it loads and at exit, frees nothing and
-        # takes a fifth of a second.
+        # This is a process of its own, not a call from Python. Collecting garbage among Numba's
+        # objects, as it loads and at exit, frees nothing and takes a fifth of a second.
         gc.set_threshold(1_000_000)
         atexit.register(gc.freeze)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # for labels that the terminal lacks
     try:
-        if getattr(sys.stdout, "closed", True):
+        if getattr(sys.stdout, "closed", True):  # it is None if the shell closed it
             raise ValueError("standard output is closed: to discard it, send it to /dev/null")
         with progress():
             _run(options)
         sys.stdout.flush()
-    except BrokenPipeError:
+    except BrokenPipeError:  # as after `| head`; Python's own flush at exit must not fail again
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        return 141  # the shell's status for a signal: 128 + SIGPIPE
     except OSError as error:
         say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
         return 1
@@ -53,5 +54,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt:
         say("interrupted")
-        return 130
+        return 130  # 128 + SIGINT
     return 0

@@ -3,7 +3,6 @@
 import argparse
 import sys
 from collections.abc import Sequence
-from typing import Any
 
 from .. import __version__
 
@@ -17,11 +16,15 @@ def _delimiter(text: str) -> str:
     return mark
 
 
-def _add_shared(parser: argparse.ArgumentParser, output: str, plot: str) -> None:
+def _add_result_options(parser: argparse.ArgumentParser, *, output: str, plot: str) -> None:
+    """Add the options for results. `output` and `plot` say what those files hold."""
     results = parser.add_argument_group("results")
     results.add_argument("--json", action="store_true", help="print JSON, at full precision")
     results.add_argument("--output", metavar="FILE", help=f"write {output} as CSV")
     results.add_argument("--plot", metavar="FILE", help=f"draw {plot} (.png, .pdf, .svg)")
+
+
+def _add_reading_options(parser: argparse.ArgumentParser) -> None:
     table = parser.add_argument_group(
         "reading a file", "The layout is detected. These settle it where it is ambiguous."
     )
@@ -38,10 +41,15 @@ def _add_shared(parser: argparse.ArgumentParser, output: str, plot: str) -> None
         metavar="LIST",
         help="the columns to use, by name or by number from 1: 'height,weight' or '2-5,7'",
     )
-    repeated: dict[str, Any] = {"action": "append", "default": []}
-    table.add_argument("--exclude", metavar="LIST", help="the columns to leave out", **repeated)
     table.add_argument(
-        "--na", metavar="VALUE", help="a number or word that marks a missing value", **repeated
+        "--exclude", action="append", default=[], metavar="LIST", help="the columns to leave out"
+    )
+    table.add_argument(
+        "--na",
+        action="append",
+        default=[],
+        metavar="VALUE",
+        help="a number or word that marks a missing value",
     )
     table.add_argument(
         "--drop-lines", action="append", metavar="LIST", help="the lines to leave out: '2,40-42'"
@@ -54,7 +62,7 @@ def _add_shared(parser: argparse.ArgumentParser, output: str, plot: str) -> None
     )
 
 
-def _add_esd(parser: argparse.ArgumentParser) -> None:
+def _add_esd_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("eigenvalues", nargs="*", type=float, help="of the population")
     parser.add_argument(
         "--file",
@@ -83,10 +91,11 @@ def _add_esd(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--points", type=int, default=200, help="for each interval, in --output (default: 200)"
     )
-    _add_shared(parser, "x, density and CDF", "the density")
+    _add_result_options(parser, output="x, density and CDF", plot="the density")
+    _add_reading_options(parser)
 
 
-def _add_data(parser: argparse.ArgumentParser) -> None:
+def _add_data_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file", metavar="DATA", help="a table whose rows are samples; - for standard input"
     )
@@ -99,8 +108,8 @@ def _add_data(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(flag, action="store_true", help=text)
 
 
-def _add_fit(parser: argparse.ArgumentParser) -> None:
-    _add_data(parser)
+def _add_fit_options(parser: argparse.ArgumentParser) -> None:
+    _add_data_options(parser)
     parser.add_argument(
         "--robust", action="store_true", help="allow heavy tails, mixed units and missing values"
     )
@@ -126,11 +135,12 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--ddof", type=int, metavar="K", help="degrees of freedom lost (default: 1)"
     )
-    _add_shared(parser, "the cleaned covariance", "the fit and the shrinkage")
+    _add_result_options(parser, output="the cleaned covariance", plot="the fit and the shrinkage")
+    _add_reading_options(parser)
 
 
-def _add_components(parser: argparse.ArgumentParser) -> None:
-    _add_data(parser)
+def _add_components_options(parser: argparse.ArgumentParser) -> None:
+    _add_data_options(parser)
     parser.add_argument(
         "--noise",
         choices=["unequal", "white", "correlated", "poisson"],
@@ -141,10 +151,12 @@ def _add_components(parser: argparse.ArgumentParser) -> None:
         "--alpha", type=float, default=0.05, help="the tests' level (default: 0.05)"
     )
     parser.add_argument("--max-rank", type=int, metavar="K", help="the most components to count")
-    _add_shared(parser, "the denoised table", "the scree plot")
+    _add_result_options(parser, output="the denoised table", plot="the scree plot")
+    _add_reading_options(parser)
 
 
 def _conflict(options: argparse.Namespace) -> str | None:
+    """Say which options of `spectrode fit` do not go together, if any."""
     if options.matrix != (options.samples is not None):
         return "--matrix and --samples N go together"
     if options.matrix and options.samples < 2:
@@ -155,10 +167,12 @@ def _conflict(options: argparse.Namespace) -> str | None:
         return "--matrix takes a whole matrix: remove a variable with --columns and --drop-lines"
     if options.size != "sample" and not options.robust:
         return f"--size {options.size} needs --robust, which finds the outliers"
-    return "--robust takes no --ddof" if options.robust and options.ddof is not None else None
+    if options.robust and options.ddof is not None:
+        return "--robust takes no --ddof"
+    return None
 
 
-def _joined(words: Sequence[str]) -> list[str]:
+def _with_na_joined(words: Sequence[str]) -> list[str]:
     """Tie --na to its value, or argparse would take one such as -1e30 for a flag."""
     joined: list[str] = []
     for word in words:
@@ -180,17 +194,17 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    for name, add, text in [
-        ("esd", _add_esd, "compute the limit spectrum of a population spectrum"),
-        ("fit", _add_fit, "estimate the population spectrum of data, and clean its covariance"),
-        (
-            "components",
-            _add_components,
-            "count the components that stand above the noise",
-        ),
-    ]:
-        add(commands.add_parser(name, help=text, description=text, allow_abbrev=False))
-    options = parser.parse_args(_joined(sys.argv[1:] if argv is None else argv))
+
+    def add_command(name: str, text: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+
+    esd = add_command("esd", "compute the limit spectrum of a population spectrum")
+    fit = add_command("fit", "estimate the population spectrum of data, and clean its covariance")
+    components = add_command("components", "count the components that stand above the noise")
+    _add_esd_options(esd)
+    _add_fit_options(fit)
+    _add_components_options(components)
+    options = parser.parse_args(_with_na_joined(sys.argv[1:] if argv is None else argv))
     if options.command == "fit" and (problem := _conflict(options)):
-        commands.choices["fit"].error(problem)
+        fit.error(problem)
     return options

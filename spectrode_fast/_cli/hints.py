@@ -4,25 +4,34 @@ import argparse
 
 import numpy as np
 
-from .._base.types import Floats
+from .._base.types import Floats, Numbers
 from .reader import DataTable, dates
 from .reader.cells import is_number
 
-_GLANCE = 200_000  # cells
-_UNEQUAL = 100  # the ratio of two columns' deviations
+# Prices are judged by the first rows, to save time.
+_PREVIEW_CELLS = 200_000
+_FEWEST_PREVIEW_ROWS = 200
 _FEWEST_PRICES = 20  # rows; fewer cannot tell a walk from a trend
-# Of simulated random walks of any length, 95% stay below this; see `_are_prices`.
+# Of simulated random walks of any length, 95% have a `reversion` below this; see `_are_prices`.
 _MOST_REVERSION = 27
+_MOST_REVERSION_PER_ROW = 0.6  # the bound for a short table; independent rows give 2
 # Prices' changes are nearly uncorrelated. Noise about a trend gives -1/2, and a smooth curve 1.
 _MOST_CORRELATION = 0.25
+# With this ratio of deviations, one column has 10,000 times the variance of another.
+_UNEQUAL_UNITS = 100
+_FEWEST_DATES_ACROSS = 4
 
 
 def _are_prices(values: Floats) -> bool:
     """Say whether the logarithm of the typical column is a random walk.
 
-    Such a walk does not return to its mean: n var(changes) / var(levels) stays near 8, where for
-    independent rows it is 2 n. And one change does not foretell the next, as it does in a sorted
-    table, an image or a smooth signal.
+    Such a walk does not return to its mean, so
+
+        reversion = n_rows * var(changes) / var(levels)
+
+    stays near 8, where for independent rows it is 2 n_rows. This is n_rows times the von Neumann
+    ratio. And one change does not predict the next, as it does in a sorted table, an image or a
+    smooth signal.
     """
     n_rows = len(values)
     levels = np.log(values[:, np.ptp(values, axis=0) > 0])
@@ -35,31 +44,42 @@ def _are_prices(values: Floats) -> bool:
         reversion = n_rows * variances / levels.var(axis=0)
         correlation = (changes[1:] * changes[:-1]).mean(axis=0) / variances
     return bool(
-        np.median(reversion) < min(_MOST_REVERSION, 0.6 * n_rows)
+        np.median(reversion) < min(_MOST_REVERSION, _MOST_REVERSION_PER_ROW * n_rows)
         and abs(np.median(correlation)) < _MOST_CORRELATION
     )
 
 
+def _holds_prices(values: Numbers) -> bool:
+    """Judge a table by its first rows, in the columns that have no missing value there."""
+    n_rows = max(_PREVIEW_CELLS // values.shape[1], _FEWEST_PREVIEW_ROWS)
+    preview = np.asarray(values[:n_rows], np.float64)
+    preview = preview[~np.isnan(preview).all(axis=1)]
+    preview = preview[:, ~np.isnan(preview).any(axis=0)]
+    # --prices refuses a table with any value that is not positive.
+    is_positive = preview.size > 0 and preview.min() > 0 and np.nanmin(values) > 0
+    return bool(is_positive and _are_prices(preview))
+
+
 def _has_dates_across(table: DataTable) -> bool:
-    """Dates name the columns, and not the rows. A name such as 1990 may be a wavelength."""
+    """Say whether dates name the columns, and not the rows."""
     names = table.names
-    if len(names) < 4 or table.row_index.time_columns:
+    if len(names) < _FEWEST_DATES_ACROSS or table.row_index.time_columns:
         return False
     if is_number(names[-1]) and not dates.COMPACT_DAY.fullmatch(names[-1]):
-        return False
-    return dates.glance_at("", names).are_dates
+        return False  # a name such as 1990 may be a wavelength
+    return dates.preview_readings("", names).are_dates
 
 
-def _fit_hints(table: DataTable, heavy: bool) -> dict[str, str]:
+def _robust_hints(table: DataTable, *, heavy_tails: bool) -> dict[str, str]:
     hints = {}
-    if heavy:
+    if heavy_tails:
         hints["heavy tails"] = (
             "The rows are heavy-tailed or hold outliers, which this fit mistakes for structure: "
             "--robust allows for that."
         )
     deviations = table.values.std(axis=0, dtype=np.float64)
     ratio = deviations.max() / deviations[deviations > 0].min(initial=np.inf)
-    if ratio > _UNEQUAL:
+    if ratio > _UNEQUAL_UNITS:
         hints["units"] = (
             f"The columns' units are very unequal: their deviations differ by a factor of "
             f"{ratio:.2g}, so the largest decide the fit. --robust puts them on one scale."
@@ -67,15 +87,12 @@ def _fit_hints(table: DataTable, heavy: bool) -> dict[str, str]:
     return hints
 
 
-def find_hints(table: DataTable, options: argparse.Namespace, heavy: bool) -> dict[str, str]:
-    """Return sentences, by the flag that each suggests. `heavy` tells of heavy tails."""
+def find_hints(
+    table: DataTable, options: argparse.Namespace, *, heavy_tails: bool = False
+) -> dict[str, str]:
+    """Return sentences, by their subject. `heavy_tails` says that the fit has warned of those."""
     hints = {}
-    glance = np.asarray(table.values[: max(_GLANCE // len(table.names), 200)], np.float64)
-    glance = glance[~np.isnan(glance).all(axis=1)]
-    glance = glance[:, ~np.isnan(glance).any(axis=0)]
-    # --prices refuses a table with any value that is not positive.
-    is_positive = glance.size and glance.min() > 0 and np.nanmin(table.values) > 0
-    if not options.prices and is_positive and _are_prices(glance):
+    if not options.prices and _holds_prices(table.values):
         hints["--prices"] = (
             "The columns are positive and drift from row to row, as prices do. Their covariance "
             "says little: --prices fits the returns."
@@ -86,5 +103,5 @@ def find_hints(table: DataTable, options: argparse.Namespace, heavy: bool) -> di
             "date is a sample, give --transpose."
         )
     if options.command == "fit" and not options.robust and "--prices" not in hints:
-        hints |= _fit_hints(table, heavy)
+        hints |= _robust_hints(table, heavy_tails=heavy_tails)
     return hints

@@ -6,18 +6,19 @@ import threading
 import time
 from collections.abc import Iterator
 
-_PATIENCE = 1.5  # seconds before progress is shown
-_TICK = 0.25
+_DELAY = 1.5  # seconds before progress is shown, so that a quick run shows none
+_TICK = 0.25  # seconds between its updates
 _LOCK = threading.Lock()
-_state = {"stage": "starting", "shown": ""}
+_state = {"stage": "starting", "progress_line": ""}
 
 
-def _write(text: str, shown: str = "") -> None:
+def _write(text: str, *, is_progress: bool = False) -> None:
     """Write over the line of progress, if there is one."""
     with _LOCK, contextlib.suppress(OSError):
         if sys.stderr is not None:
-            erase = f"\r{' ' * len(_state['shown'])}\r" if _state["shown"] else ""
-            _state["shown"] = shown
+            length = len(_state["progress_line"])
+            erase = f"\r{' ' * length}\r" if length else ""
+            _state["progress_line"] = text if is_progress else ""
             print(erase + text, end="", file=sys.stderr, flush=True)
 
 
@@ -41,9 +42,9 @@ def progress() -> Iterator[None]:
 
     def tick() -> None:
         while not done.wait(_TICK):
-            if _state["stage"] and (elapsed := time.monotonic() - start) >= _PATIENCE:
-                line = f"{_state['stage']}, {elapsed:.0f} s"
-                _write(line, line)
+            elapsed = time.monotonic() - start
+            if _state["stage"] and elapsed >= _DELAY:
+                _write(f"{_state['stage']}, {elapsed:.0f} s", is_progress=True)
 
     thread = threading.Thread(target=tick, daemon=True)
     stage("starting")

@@ -7,10 +7,11 @@ import numpy as np
 
 from .._base.types import Floats
 from .reader import DataTable, dates
-from .reader.cells import is_missing, spread
+from .reader.cells import is_missing, thinned
 from .reader.request import Say, listed
 from .reader.table import without_empty_columns
 
+# The names of columns that may each hold a part of a time, from the coarsest.
 _PARTS = "date", "year", "quarter", "month", "week", "day", "time", "hour", "minute", "second"
 _DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"000000000")
 
@@ -18,7 +19,9 @@ _DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"000000000")
 def _direction(times: Floats) -> int:
     """Return 1 if the known times never fall, -1 if they never rise, and 0 otherwise."""
     steps = np.diff(times[~np.isnan(times)])
-    return 1 if (steps >= 0).all() else -1 if (steps <= 0).all() else 0
+    if (steps >= 0).all():
+        return 1
+    return -1 if (steps <= 0).all() else 0
 
 
 def _n_distinct(times: Floats) -> int:
@@ -26,52 +29,65 @@ def _n_distinct(times: Floats) -> int:
 
 
 class _Timeline(NamedTuple):
-    """A column with its readings: those that put the rows in order, if any do."""
+    """A column with its readings: only those that put the rows in order, if any do."""
 
     name: str
-    times: list[Floats]
+    readings: list[Floats]
     are_dates: bool
 
-    def merit(self) -> tuple[bool, bool, int]:
-        """Prefer dates to what only may be, then a column in order, then the finer one."""
-        return self.are_dates, _direction(self.times[0]) != 0, _n_distinct(self.times[0])
+    @property
+    def times(self) -> Floats:
+        """The first reading."""
+        return self.readings[0]
+
+    @property
+    def is_ordered(self) -> bool:
+        """Whether the times run one way, forwards or backwards."""
+        return _direction(self.times) != 0
+
+    def preference(self) -> tuple[bool, bool, int]:
+        """Prefer certain dates to possible ones, then a column in order, then the finer one."""
+        return self.are_dates, self.is_ordered, _n_distinct(self.times)
 
 
 def _timeline(column: dates.TimeColumn) -> _Timeline:
-    found = dates.readings(column)
-    ordered = [times for times in found.times if _direction(times)]
-    return _Timeline(column.name, ordered or found.times, found.are_dates)
+    readings, are_dates = dates.readings(column)
+    ordered = [times for times in readings if _direction(times)]
+    return _Timeline(column.name, ordered or readings, are_dates)
 
 
-def _with_ties_broken(best: _Timeline, timelines: list[_Timeline]) -> _Timeline:
-    """Join a time that is spread over columns, such as year and month, if that tells rows apart."""
-    by_name = {each.name.lower(): each.times[0] for each in timelines}
-    parts = [by_name[name] for name in _PARTS if name in by_name]
-    n_rows = len(best.times[0])
-    if not parts or (len(best.times) > 1 and not _direction(best.times[0])):
-        return best
-    keys = np.column_stack([best.times[0], *parts])
-    if np.isnan(keys).any() or _n_distinct(best.times[0]) == n_rows:
-        return best
-    distinct, ranks = np.unique(keys, axis=0, return_inverse=True)
-    return best._replace(times=[ranks.ravel().astype(float)]) if len(distinct) == n_rows else best
+def _with_ties_broken(timeline: _Timeline, parts: list[Floats]) -> _Timeline:
+    """Break ties by other parts of the time, such as a year's months, if that breaks them all."""
+    n_rows = len(timeline.times)
+    is_ambiguous = len(timeline.readings) > 1 and not timeline.is_ordered
+    if not parts or is_ambiguous:
+        return timeline
+    keys = np.column_stack([timeline.times, *parts])
+    if np.isnan(keys).any() or _n_distinct(timeline.times) == n_rows:
+        return timeline
+    distinct_keys, ranks = np.unique(keys, axis=0, return_inverse=True)
+    if len(distinct_keys) < n_rows:
+        return timeline
+    return timeline._replace(readings=[ranks.ravel().astype(float)])
 
 
 def _best_timeline(table: DataTable) -> _Timeline | None:
-    timelines = [each for each in map(_timeline, table.row_index.time_columns) if each.times]
-    joined = [_with_ties_broken(each, timelines) for each in timelines]
+    timelines = [each for each in map(_timeline, table.row_index.time_columns) if each.readings]
+    times_by_name = {each.name.lower(): each.times for each in timelines}
+    parts = [times_by_name[name] for name in _PARTS if name in times_by_name]
+    timelines = [_with_ties_broken(each, parts) for each in timelines]
     usable = [
         each
-        for each in joined
-        if _n_distinct(each.times[0]) > 1 and (each.are_dates or _direction(each.times[0]))
+        for each in timelines
+        if _n_distinct(each.times) > 1 and (each.are_dates or each.is_ordered)
     ]
-    return max(usable, key=_Timeline.merit, default=None)
+    return max(usable, key=_Timeline.preference, default=None)
 
 
 def oldest_first(table: DataTable, say: Say, *, as_is: bool) -> DataTable:
     """Put the rows in the order of their dates. With `as_is`, rows in no order stay as they are."""
     timeline = _best_timeline(table)
-    directions = {_direction(times) for times in timeline.times} if timeline else set()
+    directions = {_direction(times) for times in timeline.readings} if timeline else set()
     if directions == {1}:
         return table
     if timeline is None or (as_is and directions != {-1}):
@@ -83,10 +99,10 @@ def oldest_first(table: DataTable, say: Say, *, as_is: bool) -> DataTable:
         say(f"{subject} run backwards, so the rows were reversed")
         return table.with_rows(slice(None, None, -1))
 
-    order, *other_orders = map(np.argsort, timeline.times)
+    order, *other_orders = map(np.argsort, timeline.readings)
     if any(not np.array_equal(order, other) for other in other_orders):
         problem = "give another order if day and month are swapped: write them as 2024-01-31"
-    elif _n_distinct(timeline.times[0]) < len(order):
+    elif _n_distinct(timeline.times) < len(order):
         problem = "are in no order, and some repeat or cannot be read: keep one row for each date"
     else:
         say(f"{subject} are in no order, so the rows were sorted")
@@ -96,7 +112,8 @@ def oldest_first(table: DataTable, say: Say, *, as_is: bool) -> DataTable:
 
 def _count_fields(label: str) -> int:
     """Count the numbers of a label, without those of a time of day."""
-    return len(re.findall(r"[0-9]+", re.sub(r"(?<![0-9])[0-9]{1,2}:[0-9]{2}.*", "", label)))
+    date = re.sub(r"(?<![0-9])[0-9]{1,2}:[0-9]{2}.*", "", label)
+    return len(re.findall(r"[0-9]+", date))
 
 
 def _undated_rows(column: dates.TimeColumn) -> list[int]:
@@ -106,40 +123,43 @@ def _undated_rows(column: dates.TimeColumn) -> list[int]:
     is a row with no label, if it stands between dated rows.
     """
     labels = column.cells.tolist()
-    usual = np.median([_count_fields(label) for label in spread(labels)])
+    usual_count = np.median([_count_fields(label) for label in thinned(labels)])
     # Many labels have few shapes, such as 0000-00-00, so most tables are cleared at once.
     shapes = set("\n".join(labels).encode().translate(_DIGITS_TO_ZERO).split(b"\n"))
-    if all(_count_fields(shape.decode()) >= usual for shape in shapes):
+    if all(_count_fields(shape.decode()) >= usual_count for shape in shapes):
         return []
-    is_dated = np.isfinite(dates.readings(column).times[:1]).any(axis=0)
-    dated = np.flatnonzero(is_dated)
+    readings = dates.readings(column).times
+    if not readings or not (is_dated := np.isfinite(readings[0])).any():
+        return []
+    first_dated, last_dated = np.flatnonzero(is_dated)[[0, -1]]
     return [
         i
-        for i in (np.flatnonzero(~is_dated).tolist() if dated.size else [])
-        if _count_fields(labels[i]) < usual
-        and not (is_missing(labels[i]) and dated[0] < i < dated[-1])
+        for i in np.flatnonzero(~is_dated).tolist()
+        if _count_fields(labels[i]) < usual_count
+        and not (is_missing(labels[i]) and first_dated < i < last_dated)
     ]
 
 
-def without_undated_rows(table: DataTable, say: Say) -> DataTable:
-    """Skip the rows whose label is not a date, in the column that dates the rows.
+def _dates_the_rows(column: dates.TimeColumn, table: DataTable) -> bool:
+    """Ask for two of three signs: the cells are surely dates, label the rows, and are in order."""
+    if column.cells.dtype != object:  # typed times hold no stray labels
+        return False
+    preview = dates.preview_readings(column.name, column.cells.tolist())
+    is_label = table.row_labels is not None and column.name == table.corner
+    is_ordered = any(map(_direction, preview.times))
+    return sum([preview.are_dates, is_label, is_ordered]) >= 2
 
-    That column has two of three signs: its cells are surely dates, it labels the rows, and it is
-    in order.
+
+def without_undated_rows(table: DataTable, say: Say) -> DataTable:
+    """Skip the rows whose label is not a date, in the first column that dates the rows.
+
+    A second column of dates describes the samples, and may well have missing values.
     """
-    for column in table.row_index.time_columns:
-        if column.cells.dtype != object:
-            continue
-        glance = dates.glance_at(column.name, column.cells.tolist())
-        is_label = table.row_labels is not None and column.name == table.corner
-        is_ordered = any(map(_direction, glance.times))
-        if sum([glance.are_dates, is_label, is_ordered]) < 2:
-            continue
-        if undated := _undated_rows(column):
-            places = listed(table.row_places[undated].tolist(), table.row_unit)
-            label = column.cells[undated[0]]
-            say(f"{table.name}: skipped {places}: {label[:60]!r} is not a date; --as-is keeps it")
-            kept = np.delete(np.arange(len(table.values)), undated)
-            return without_empty_columns(table.with_rows(kept), say)
-        break  # a second column of dates describes the samples, and may well have gaps
-    return table
+    columns = table.row_index.time_columns
+    column = next((each for each in columns if _dates_the_rows(each, table)), None)
+    if column is None or not (undated := _undated_rows(column)):
+        return table
+    places = listed(table.row_places[undated].tolist(), table.row_unit)
+    label = column.cells[undated[0]]
+    say(f"{table.name}: skipped {places}: {label[:60]!r} is not a date; --as-is keeps it")
+    return without_empty_columns(table.without_rows(undated), say)

@@ -1,11 +1,16 @@
-"""Put the library's messages in the command's terms."""
+"""The library's messages in the command's terms, and the phrases that the reports share."""
 
 import argparse
 import contextlib
 import re
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
+from .._base.types import Floats
+
+WIDTH = 100  # of a report, in characters
+
+# Regular expressions for what the library says, and their replacements, which are made in order.
 _TERMS = {
     r"Use robust_covariance or RobustShrinkage": "Use --robust",
     r"use robust_covariance": "give the rows themselves to `spectrode fit --robust`",
@@ -26,11 +31,12 @@ def in_flags(message: object, options: argparse.Namespace) -> str:
     """Name flags for arguments, and the file for X or S."""
     text = str(message)
     name = "standard input" if options.file == "-" else options.file
-    if getattr(options, "prices", False):  # so it is no remedy
+    if vars(options).get("prices"):  # then --prices is no remedy
         text = re.sub(r"Pass autocorrelation='estimate', or d", "D", text)
         text = re.sub(r"Pass their returns or differences, .*", "Difference the rows", text)
     for pattern, replacement in _TERMS.items():
         text = re.sub(pattern, replacement, text)
+    # The data are named where they open the message, or follow "of".
     return re.sub(r"(?:^|(?<=of ))[XS](?= )", lambda _: str(name), text, count=1)
 
 
@@ -43,16 +49,37 @@ def errors_in_flags(options: argparse.Namespace) -> Iterator[None]:
         raise ValueError(in_flags(error, options)) from None
 
 
-def standing(rank: int) -> str:
+def keep_sentence(major: int, eigenvalues: Floats) -> str:
+    """Say how many components to keep, and their fraction of the descending `eigenvalues`."""
+    if major == 0:
+        return "Keep 0 components, by parallel analysis."
+    components = "1 component" if major == 1 else f"{major} components"
+    explained = eigenvalues[:major].sum() / eigenvalues.sum()
+    return f"Keep {components}, by parallel analysis: {explained:.0%} of the variance."
+
+
+def components_stand(rank: int) -> str:
     """Open the sentence that gives the count."""
     return "1 component stands" if rank == 1 else f"{rank} components stand"
 
 
-def chance(pvalue: float) -> str:
-    """Format a p-value, whose law is not to be trusted far into its tail."""
+def format_pvalue(pvalue: float) -> str:
+    """Format a p-value, whose distribution is not to be trusted far into its tail."""
     return f"{pvalue:.3g}" if pvalue > 1e-15 else "< 1e-15"
+
+
+def table_row(cells: Iterable[str]) -> str:
+    """Align cells to the right, in columns of one width."""
+    return "".join(f"{cell:>12}" for cell in cells)
+
+
+def abridged(items: list[str], most: int, ellipsis: str, *, n_last: int = 5) -> list[str]:
+    """Keep `most` items, `n_last` of them from the end. `ellipsis` has {} for how many go."""
+    if len(items) <= most:
+        return items
+    return [*items[: most - n_last], ellipsis.format(len(items) - most), *items[-n_last:]]
 
 
 def paragraph(text: str) -> str:
     """Wrap a sentence for the report, without breaking a flag."""
-    return textwrap.fill(text, 100, subsequent_indent="  ", break_on_hyphens=False)
+    return textwrap.fill(text, WIDTH, subsequent_indent="  ", break_on_hyphens=False)

@@ -14,9 +14,11 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 import spectrode_fast as sf
-from spectrode_fast._cli import fit, main, terminal
+from spectrode_fast._cli import fitting_methods, main, terminal
 from spectrode_fast._cli.arguments import parse
+from spectrode_fast._cli.commands import fit
 from spectrode_fast._cli.hints import find_hints
+from spectrode_fast._input import limits
 from spectrode_fast._plots.shrinkage import plot_ratio
 
 from ..common import ROOT, gaussian, start_python
@@ -85,9 +87,9 @@ def test_fit_of_unusual_shapes(run, data):
 
 
 def test_progress_on_a_terminal_only(run, monkeypatch):
-    monkeypatch.setattr(terminal, "_PATIENCE", 0)
+    monkeypatch.setattr(terminal, "_DELAY", 0)
     monkeypatch.setattr(terminal, "_TICK", 0.01)
-    monkeypatch.setattr(fit, "_summary", lambda *_: time.sleep(0.3) or "")
+    monkeypatch.setattr(fit, "_text_report", lambda *_: time.sleep(0.3) or "")
     assert "writing" not in run("fit DATA").err
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert "writing, " in run("fit DATA").err
@@ -183,7 +185,7 @@ def test_dates_across_the_top_look_transposed(run):
 
 def hint_flags(samples, frame):
     table = samples(frame.to_csv(index=False), "--as-is", "--header")[0]
-    return set(find_hints(table, parse(["components", "d.csv"]), heavy=False))
+    return set(find_hints(table, parse(["components", "d.csv"])))
 
 
 WALKS = np.exp(0.02 * NOISE.cumsum(axis=0))
@@ -250,8 +252,8 @@ def test_components(run):
 
 def test_a_result_too_large_to_write_is_refused_first(run, monkeypatch):
     np.save("wide.npy", gaussian(4, 60_000))
-    monkeypatch.setattr(fit.estimates, "plain", None)
-    monkeypatch.setattr(fit.files.limits, "memory", lambda: 4e9)
+    monkeypatch.setattr(fitting_methods, "plain", None)
+    monkeypatch.setattr(limits, "memory", lambda: 4e9)
     assert "--transpose" in run("fit wide.npy --output c.csv", status=1).err
 
 

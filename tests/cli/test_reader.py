@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from spectrode_fast._cli.arguments import parse
-from spectrode_fast._cli.reader import complete, read_table
+from spectrode_fast._cli.reader import complete_rows, read_table
 
 VALUES = [[1.5, -2.25, 3000.5], [0.125, 4.0, 6.5], [7.75, 8.5, -0.001]]
 NAMES = ["größe", "b", "c"]
@@ -24,7 +24,8 @@ def read(tmp_path):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         options = parse(["fit", "table", *flags])
         table = read_table(str(path), options, notes.append)
-        return complete(table, options.drop_missing, notes.append), "\n".join(notes)
+        table = complete_rows(table, notes.append, drop_missing=options.drop_missing)
+        return table, "\n".join(notes)
 
     return read
 

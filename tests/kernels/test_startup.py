@@ -27,7 +27,7 @@ assert "numba" not in sys.modules
 from spectrode_fast._kernels.jit import on_compile
 with on_compile(lambda: print("compiled")):
     from spectrode_fast import *
-    import spectrode_fast._cli.esd, spectrode_fast._cli.fit
+    import spectrode_fast._cli.commands.esd, spectrode_fast._cli.commands.fit
 print([name for name in ("matplotlib", "sklearn", "scipy.stats") if name in sys.modules])
 """
     assert run_python("-c", script).strip() == "[]"

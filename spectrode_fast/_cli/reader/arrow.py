@@ -2,68 +2,74 @@
 
 import io
 import re
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .cells import spelled, spread
+from ..._base.types import Floats, Numbers
+from .cells import cell_text, thinned
 from .request import Request
 from .source import library, require_size
 from .table import Contents, describe_column
 
+if TYPE_CHECKING:
+    import pyarrow  # type: ignore[import-untyped]
 
-def _is_period(field: Any) -> bool:
+
+def _is_period(field: "pyarrow.Field") -> bool:
     """Pandas stores a period as its number. The type is known to Arrow only if pandas is loaded."""
     stated = (field.metadata or {}).get(b"ARROW:extension:name", b"").decode()
     return getattr(field.type, "extension_name", stated) == "pandas.period"
 
 
-def _ticks(column: Any) -> NDArray[np.float64]:
+def _time_values(column: "pyarrow.ChunkedArray") -> Floats:
     """Return the whole numbers that stand for times, or NaN."""
     stored = column.cast(getattr(column.type, "storage_type", column.type))
-    return np.asarray(stored.cast(f"int{stored.type.bit_width}").cast("f8", safe=False).to_numpy())
+    whole_numbers = stored.cast(f"int{stored.type.bit_width}")
+    return np.asarray(whole_numbers.cast("f8", safe=False).to_numpy())
 
 
-def _contents(table: Any) -> Contents:
+def _contents(table: "pyarrow.Table") -> Contents:
     types = library("pyarrow.types", "this file")
     if 0 in table.shape:
         raise ValueError("it is empty")
     index_names = (table.schema.pandas_metadata or {}).get("index_columns", [])
     names = [re.sub(r"^__index_level_\d+__$", "", name) for name in table.column_names]
-    numeric = types.is_floating, types.is_integer, types.is_boolean, types.is_decimal
+    numeric_tests = types.is_floating, types.is_integer, types.is_boolean, types.is_decimal
     skipped = {}
-    times = {}
+    typed_times = {}
     for j, field in enumerate(table.schema):
         if _is_period(field) or (types.is_temporal(field.type) and field.type.bit_width <= 64):
             skipped[j] = "it holds dates"
-            times[j] = _ticks(table[j])
+            typed_times[j] = _time_values(table[j])
         elif field.name in index_names:
             skipped[j] = "it is an index"
-        elif not any(is_type(field.type) for is_type in numeric):
+        elif not any(is_type(field.type) for is_type in numeric_tests):
             skipped[j] = "it holds labels"
 
-    def numbers(columns: list[int]) -> NDArray[Any]:
-        if wrong := skipped.keys() & columns:
-            j = min(wrong)
+    def numbers(columns: list[int]) -> Numbers:
+        if not_numbers := skipped.keys() & columns:
+            j = min(not_numbers)
             raise ValueError(f"{describe_column(j + 1, names[j])}: {skipped[j]}")
         is_single = all(types.is_float32(table[j].type) for j in columns)
         values = np.empty((len(table), len(columns)), "f4" if is_single else "f8", order="F")
         for k, j in enumerate(columns):
-            is_float = types.is_floating(table[j].type)  # pyarrow 15 cannot cast half precision
-            values[:, k] = (table[j] if is_float else table[j].cast("f8", safe=False)).to_numpy()
+            column = table[j]
+            if not types.is_floating(column.type):  # pyarrow 15 cannot cast half precision
+                column = column.cast("f8", safe=False)
+            values[:, k] = column.to_numpy()
         return values
 
-    some_rows = list(spread(range(len(table))))
+    some_rows = list(thinned(range(len(table))))
     return Contents(
         names=names,
         skipped=skipped,
-        lines=np.arange(1, len(table) + 1),
-        unit="row",
+        row_places=np.arange(1, len(table) + 1),
+        row_unit="row",
         numbers=numbers,
-        labels=lambda j: list(map(spelled, table[j].to_pylist())),
-        glance=lambda j: list(map(spelled, table[j].take(some_rows).to_pylist())),
-        times=times,
+        labels=lambda j: list(map(cell_text, table[j].to_pylist())),
+        preview=lambda j: list(map(cell_text, table[j].take(some_rows).to_pylist())),
+        typed_times=typed_times,
     )
 
 

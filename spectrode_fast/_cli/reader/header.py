@@ -1,137 +1,159 @@
-"""Rules that tell a header from data, and find the columns' names."""
+"""Tell a header from data, and find the columns' names. The corner is a header's first cell."""
 
 import itertools
 import re
 from collections.abc import Sequence
 
-from .cells import Row, is_missing, is_text, is_whole, spread
+from .cells import Row, are_distinct_whole, is_text, is_whole, thinned
+from .shape import Shape
 
 _LONG_COUNT = 8  # whole numbers; ratings or counts do not run 1, 2, ... so far by chance
+_MOST_HEADER_LINES = 3  # such as groups, names and units
+_NUMBERED_LABELS = 0.7  # the fraction of labels with a digit; the last ones may be summaries
 
 
-def are_distinct_whole(cells: Sequence[str]) -> bool:
-    """Say whether cells could be identifiers."""
-    return all(map(is_whole, cells)) and len(set(cells)) == len(cells)
-
-
-def _counts_up(cells: Sequence[str]) -> bool:
+def _are_rising_whole(cells: Sequence[str]) -> bool:
     return all(map(is_whole, cells)) and all(int(a) < int(b) for a, b in itertools.pairwise(cells))
 
 
-def _numbers_the_rows(rows: list[Row]) -> bool:
-    """Say whether the first column counts from 0 or 1. The rows may be only some of the table's."""
-    cells = [row.cells[0] for row in rows]
-    lines = rows[-1].line - rows[0].line
-    return _counts_up(cells) and int(cells[0]) <= 1 and int(cells[-1]) - int(cells[0]) <= lines
-
-
-def _is_run(cells: Sequence[str]) -> bool:
+def _are_consecutive(cells: Sequence[str]) -> bool:
     """Say whether cells are consecutive whole numbers, in any order."""
     if not (cells and are_distinct_whole(cells)):
         return False
     return max(map(int, cells)) - min(map(int, cells)) == len(cells) - 1
 
 
-def name_or_value(row: Row, j: int) -> ValueError:
-    """Word the doubt. --no-header cannot make a number of text, so it is offered for a number."""
-    remedy = (
-        "correct it, or give --header" if is_text(row.cells[j]) else "give --header or --no-header"
-    )
+def _are_numbered(rows: list[Row]) -> bool:
+    """Say whether the first column counts from 0 or 1. The rows may be only some of the table's."""
+    cells = [row.cells[0] for row in rows]
+    if not _are_rising_whole(cells):
+        return False
+    first = int(cells[0])
+    return first <= 1 and int(cells[-1]) - first <= rows[-1].line - rows[0].line
+
+
+def name_or_value_error(row: Row, j: int) -> ValueError:
+    """Return the error for a cell that may belong to a header or to the data."""
+    if is_text(row.cells[j]):  # --no-header cannot make a number of it
+        remedy = "correct it, or give --header"
+    else:
+        remedy = "give --header or --no-header"
     return ValueError(
         f"line {row.line}, column {j + 1}: {row.cells[j]!r} may be a name or a value: {remedy}"
     )
 
 
-def _has_empty_corner(cells: list[str], rest: list[Row], text_columns: set[int]) -> bool:
-    """An empty cell over labels or an index, as pandas writes it."""
-    if cells[0] or len(cells) < 2 or not all(cells[1:]):
+def _has_empty_corner(cells: list[str], below: list[Row], shape: Shape) -> bool:
+    """Recognise an empty cell over labels or an index, as pandas writes it."""
+    corner, *names = cells
+    if corner or not names or not all(names):
         return False
-    over_whole = _counts_up(cells[1:]) and all(is_whole(row.cells[0]) for row in rest)
-    return 0 in text_columns or over_whole or (len(rest) > 1 and _numbers_the_rows(rest))
-
-
-def has_named_corner(cells: list[str], rest: list[Row], text_columns: set[int]) -> bool:
-    """A plain word over dates, numbered labels or an index: Date, 0.25, 0.5."""
-    below = [row.cells[0] for row in rest if row.filled > 1]
-    if len(cells) < 2 or len(below) < 3 or not is_text(cells[0]):
-        return False
-    if re.search(r"\d", cells[0]):  # it could be one of the labels, unless it alone has words
-        dates = all(re.fullmatch(r"\d+[-/.:][-/.:\d ]+", cell) for cell in below)
-        return dates and not re.match(r"\d+[-/.:]", cells[0]) and any(map(str.isalpha, cells[0]))
-    numbered = sum(bool(re.search(r"\d", cell)) for cell in below)  # the last may be summaries
-    return numbered > 0.7 * len(below) if 0 in text_columns else _counts_up(below)
-
-
-def is_valueless(row: Row, width: int, text_columns: set[int]) -> bool:
-    """A row with at most a label: dashes for units, or the empty first row of returns."""
-    has_label = not text_columns and not is_missing(row.cells[0])
-    cells = row.cells[1 if has_label else 0 : width]
-    values = [cell for j, cell in enumerate(cells) if j not in text_columns]
-    return len(values) > 1 and len(row.cells) >= width and all(map(is_missing, values))
-
-
-def is_short_header(first: Row, text_columns: set[int]) -> bool:
-    """The numbers of the columns, over row names that have no heading."""
-    return (
-        0 in text_columns and _counts_up(first.cells) and int(first.cells[-1]) <= len(first.cells)
-    )
-
-
-def is_numeric_header(first: Row, rest: list[Row], width: int, text_columns: set[int]) -> bool:
-    """Judge a first row that holds numbers, or stop if it could be either."""
-    if not rest:
-        return False
-    cells = first.cells[:width]
-    if _has_empty_corner(cells, rest, text_columns) or has_named_corner(cells, rest, text_columns):
+    if shape.has_row_labels:
         return True
-    columns = [j for j in range(width) if j not in text_columns]
+    if _are_rising_whole(names) and all(is_whole(row.cells[0]) for row in below):
+        return True
+    return len(below) > 1 and _are_numbered(below)
+
+
+def _has_named_corner(cells: list[str], below: list[Row], shape: Shape) -> bool:
+    """Recognise a word over dates, numbered labels or an index, as in: Date, 0.25, 0.5."""
+    labels = [row.cells[0] for row in below if row.n_filled > 1]
+    if len(cells) < 2 or len(labels) < 3 or not is_text(cells[0]):
+        return False
+    corner = cells[0]
+    if re.search(r"\d", corner):  # it could be one of the labels, unless it alone has words
+        are_dates = all(re.fullmatch(r"\d+[-/.:][-/.:\d ]+", label) for label in labels)
+        starts_like_date = re.match(r"\d+[-/.:]", corner)
+        return are_dates and not starts_like_date and any(map(str.isalpha, corner))
+    if not shape.has_row_labels:
+        return _are_rising_whole(labels)
+    n_numbered = sum(bool(re.search(r"\d", label)) for label in labels)
+    return n_numbered > _NUMBERED_LABELS * len(labels)
+
+
+def _numbers_the_columns(row: Row, below: list[Row], shape: Shape) -> bool:
+    """Say whether a row counts the columns from 0 or 1, or stop if it could also be a sample."""
+    columns = [j for j in range(shape.width) if j not in shape.text_columns]
     for j in columns:
-        if is_text(cells[j]):
-            raise name_or_value(first, j)
-    names = [cells[j] for j in columns]
-    counts_from = names[0] if _counts_up(names) and _is_run(names) else None
-    if any(all(is_whole(cell) for cell in row.cells[columns[0] : width]) for row in spread(rest)):
+        if is_text(row.cells[j]):
+            raise name_or_value_error(row, j)
+    names = shape.value_cells(row)
+    are_rising = _are_rising_whole(names)
+    is_count = are_rising and _are_consecutive(names)
+    counts_from_0 = is_count and names[0] == "0"
+    counts_from_1 = is_count and names[0] == "1"
+
+    values = slice(columns[0], shape.width)
+    if any(all(map(is_whole, each.cells[values])) for each in thinned(below)):
         # Among whole numbers, 1, 2, 3 may be a sample: of rankings, say, as the next row shows.
-        next_is_alike = _is_run(rest[0].cells[columns[0] : width])
-        if counts_from in ("0", "1") and len(names) >= _LONG_COUNT and not next_is_alike:
+        is_long = (counts_from_0 or counts_from_1) and len(names) >= _LONG_COUNT
+        if is_long and not _are_consecutive(below[0].cells[values]):
             return True
-        doubt = counts_from == "0" and len(names) > 2 and rest[0].cells[0] != str(len(names))
-    elif (counts_from == "0" and len(names) > 1) or (counts_from == "1" and len(names) > 2):
-        return True
+        count_goes_on = below[0].cells[0] == str(len(names))  # 0, 1, 2 and then 3, 4, 5
+        is_doubtful = counts_from_0 and len(names) > 2 and not count_goes_on
     else:
-        doubt = counts_from == "0" or (_counts_up(names) and min(len(names), len(rest)) > 2)
-    if doubt:
-        raise name_or_value(first, columns[0])
+        if (counts_from_0 and len(names) > 1) or (counts_from_1 and len(names) > 2):
+            return True
+        is_doubtful = counts_from_0 or (are_rising and len(names) > 2 and len(below) > 2)
+    if is_doubtful:
+        raise name_or_value_error(row, columns[0])
     return False
 
 
-def _most_telling(above: list[Row], text_columns: set[int]) -> Row:
+def is_header_with_numbers(rows: list[Row], i: int, shape: Shape, *, declared: bool) -> bool:
+    """Say whether row i, the first that looks like data, is a header. `declared` is --header."""
+    row = rows[i]
+    below = rows[i + 1 :]
+    cells = row.cells[: shape.width]
+    if i > 0 and rows[i - 1].n_filled == shape.width and not rows[i - 1].is_sentence:
+        # The line above gives names. This one may give more, if those repeat or if units follow.
+        names_repeat = len(set(rows[i - 1].cells[: shape.width])) < shape.width
+        units_follow = bool(below) and shape.is_valueless(below[0])
+        return (names_repeat or units_follow) and _has_named_corner(cells, below, shape)
+    if row.has_width(shape.width):
+        if declared or not below:
+            return declared
+        return (
+            _has_empty_corner(cells, below, shape)
+            or _has_named_corner(cells, below, shape)
+            or _numbers_the_columns(row, below, shape)
+        )
+    if i == 0 and below and len(cells) == shape.width - 1:
+        # R writes the numbers of the columns with no corner over its row names.
+        is_count = _are_rising_whole(cells) and int(cells[-1]) <= len(cells)
+        return declared or (shape.has_row_labels and is_count)
+    return False
+
+
+def _line_with_most_names(above: list[Row], shape: Shape) -> Row:
     """Of stacked header lines, such as names over units, take the first with the most names."""
     stack = above[-1:]
-    for before in above[-2:-4:-1]:
-        alike = before.filled == stack[0].filled and not before.is_sentence
-        if not (
-            alike and before.line == stack[0].line - 1 and (stack[0].cells[0] or 0 in text_columns)
-        ):
+    for row in reversed(above[-_MOST_HEADER_LINES:-1]):
+        top = stack[0]
+        is_adjacent = row.line == top.line - 1
+        is_alike = row.n_filled == top.n_filled and not row.is_sentence
+        if not (is_adjacent and is_alike and (top.cells[0] or shape.has_row_labels)):
             break
-        stack.insert(0, before)
-    first = 1 if 0 in text_columns else 0
-    return max(stack, key=lambda row: len(set(row.cells[first : row.filled]) - {""}))
+        stack.insert(0, row)
+    first_name = 1 if shape.has_row_labels else 0
+    return max(stack, key=lambda row: len(set(row.cells[first_name:]) - {""}))
 
 
-def _has_row_names(header: Row, rows: list[Row], text_columns: set[int]) -> bool:
-    """Say whether a header that is one field short stands over R's row names."""
-    names = [row.cells[0] for row in rows]
-    quoted = header.text.startswith('"')
-    if 0 in text_columns:
-        return header.filled > 1 or quoted or " " not in header.cells[0]
-    if not are_distinct_whole(names):
+def _is_over_row_names(header: Row, body: list[Row], shape: Shape) -> bool:
+    """Say whether a line that is one field short is a header over R's row names, or a title."""
+    is_quoted = header.text.startswith('"')
+    has_several_names = header.n_filled > 1
+    is_one_word = " " not in header.cells[0]
+    if shape.has_row_labels:
+        return has_several_names or is_quoted or is_one_word
+    if not are_distinct_whole([row.cells[0] for row in body]):
         return False
-    if quoted and (rows[0].text.startswith('"') or _numbers_the_rows(rows)):
+    if is_quoted and body[0].text.startswith('"'):
         return True
-    if header.filled > 1 and _numbers_the_rows(rows):
+    is_numbered = _are_numbered(body)
+    if is_numbered and (is_quoted or has_several_names):
         return True
-    if header.filled > 1 or (_numbers_the_rows(rows) and " " not in header.cells[0]):
+    if has_several_names or (is_numbered and is_one_word):
         raise ValueError(
             f"line {header.line}, column 1: this may be a title, or a header over row names: give "
             "--no-header, and choose the columns with --columns"
@@ -140,25 +162,31 @@ def _has_row_names(header: Row, rows: list[Row], text_columns: set[int]) -> bool
 
 
 def find_header(
-    above: list[Row], rows: list[Row], width: int, text_columns: set[int], split_at_spaces: bool
+    above: list[Row], body: list[Row], shape: Shape, *, split_at_spaces: bool
 ) -> tuple[Row | None, list[str]]:
     """Return the header among the lines above the data, and its names, one for each column."""
-    if not above:
+    width = shape.width
+    if not above or (above[-1].is_sentence and above[-1].n_filled != width):
         return None, []
-    last = above[-1]
-    if last.is_sentence and last.filled != width:
+    header = above[-1]
+    padded_width = max(width, len(body[0].cells))  # with any empty cells that end the rows
+    if width <= header.n_filled <= padded_width:
+        if width > 1 and not split_at_spaces:
+            header = _line_with_most_names(above, shape)
+        return header, header.cells[: header.n_filled]
+    is_one_short = header.n_filled == width - 1 and (
+        len(header.cells) < width or padded_width > width
+    )
+    if is_one_short and _is_over_row_names(header, body, shape):
+        return header, ["", *header.cells[: width - 1]]
+    if header.n_filled <= 1 or split_at_spaces:  # a title, whose words are no fields
         return None, []
-    if last.filled == width - 1 and (len(last.cells) < width or len(rows[0].cells) > width):
-        if _has_row_names(last, rows, text_columns):
-            return last, ["", *last.cells[: width - 1]]
-    elif last.filled >= width and last.filled <= max(width, len(rows[0].cells)):
-        last = _most_telling(above, text_columns) if width > 1 and not split_at_spaces else last
-        return last, last.cells[: last.filled]
-    if last.filled > 1 and len(last.cells) >= width > last.filled and not split_at_spaces:
-        return last, last.cells[:width]
-    if last.filled > 1 and not split_at_spaces and last.line == rows[0].line - 1 and width > 1:
+    if header.has_width(width):  # the last names are empty
+        return header, header.cells[:width]
+    if width > 1 and header.line == body[0].line - 1:
         raise ValueError(
-            f"line {last.line}, column {min(last.filled, width) + 1}: the header has "
-            f"{last.filled} fields, and the rows have {width}; if it is a title, give --no-header"
+            f"line {header.line}, column {min(header.n_filled, width) + 1}: the header has "
+            f"{header.n_filled} fields, and the rows have {width}; if it is a title, give "
+            "--no-header"
         )
     return None, []

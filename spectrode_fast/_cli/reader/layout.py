@@ -1,27 +1,27 @@
-"""Tell the title, the header, the labels and the data apart, in text or in a sheet."""
+"""Find where the data start and end, in text or in a sheet: past titles, and before footnotes."""
 
 import re
-from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._base.types import Floats
-from . import dates
-from . import header as rules
-from .cells import Row, is_missing, is_number, is_text, is_whole, spread
-from .request import Request, Say
+from .cells import Row, is_missing, is_number, is_text, is_whole, thinned
+from .header import find_header, is_header_with_numbers, name_or_value_error
+from .label_columns import find_label_columns
+from .request import Request, Say, counted
+from .shape import Shape, find_shape
 from .table import Contents
 
-JUDGED_CELLS = 40_000  # the layout of a larger table is found from some of its rows
-_UNNAMED = re.compile(r"|Unnamed: \d+(\.\d+)?|\.\.\.1")  # as pandas and R's readr write it
-_INDEX_NAME = re.compile(r"(?i)#|id|idx|index|row|rownames|no\.?|obs|date|datetime|timestamp|year")
+_MISPRINTED_NUMBER = re.compile(r"[-+]?[\d.,]+\S?[\d.,]*")  # with one stray character: 1.2x5
+_PHRASE = re.compile(r"[^\W\d]{2}.* ")  # two letters, and a space somewhere after them
+_LEADING_CELLS = 20  # stand for their row in the search for a second table, to save time
+_FEWEST_TABLE_ROWS = 3  # fewer rows of numbers before a blank line are taken as part of a title
 
 
 class Layout(NamedTuple):
-    """The data rows that were looked at, and what their columns are."""
+    """The rows of data that were judged, and what their columns are."""
 
     rows: list[Row]
     names: list[str]
@@ -34,213 +34,142 @@ class Layout(NamedTuple):
 
     def contents(
         self,
-        lines: list[int],
+        row_places: list[int],
+        *,
         numbers: Callable[[list[int]], Floats],
         labels: Callable[[int], list[str]],
     ) -> Contents:
-        """Join the layout to a format's ways of reading the whole of some columns."""
+        """Join the layout to a format's functions for reading whole columns."""
         return Contents(
             names=self.names,
             skipped=self.skipped,
-            lines=np.array(lines),
-            unit="line",
+            row_places=np.array(row_places),
+            row_unit="line",
             numbers=numbers,
             labels=labels,
-            glance=lambda j: [row.cells[j] for row in spread(self.rows)],
-            times={},
+            preview=lambda j: [row.cells[j] for row in thinned(self.rows)],
+            typed_times={},
         )
 
 
-def telling_rows(is_odd: NDArray[np.bool_], width: int) -> list[int]:
-    """Return some typical rows, and all within four of an end or of an odd row."""
-    n_rows = len(is_odd)
-    if n_rows * width < JUDGED_CELLS or n_rows < 10:
-        return list(range(n_rows))
-    chosen = np.convolve(np.r_[True, is_odd[1:-1], True], np.ones(9), "same") > 0
-    n_typical = min(max(JUDGED_CELLS // 5 // width, 4), 100)
-    chosen[:: max(n_rows // n_typical, 1)] = True
-    return np.flatnonzero(chosen).tolist()
-
-
-def _shape(rows: list[Row]) -> tuple[int, set[int]]:
-    """Return the width of the table, and which of its columns hold text."""
-    body = [row for row in rows if any(map(is_number, row.cells))]
-    if not body:
-        if not rows:
-            raise ValueError("it is empty")
-        raise ValueError(f"line {rows[-1].line}, column 1: no numbers, only {rows[-1].text[:60]!r}")
-    counts = Counter(len(row.cells) for row in body)
-    usual = max(counts, key=lambda count: counts[count])
-    body = [row for row in body if len(row.cells) == usual]
-    width = max(row.filled for row in body)
-    sample = spread(body[1:] if len(body) > 2 else body)  # the first may be a header
-    text_columns: set[int] = set()
-    for j in range(width):
-        cells = [row.cells[j] for row in sample if not is_missing(row.cells[j])]
-        count = sum(map(is_text, cells))
-        # Among leading labels, a few may look like numbers.
-        if count and (count == len(cells) or (j == len(text_columns) and 2 * count > len(cells))):
-            text_columns.add(j)
-    return width, text_columns
-
-
-def _looks_like_data(row: Row, width: int, text_columns: set[int]) -> bool:
-    cells = row.cells[: max(row.filled, 1)]
-    if row.filled <= width <= len(row.cells):
-        cells = [cell for j, cell in enumerate(row.cells[:width]) if j not in text_columns]
-        misspelt = width == 1 and re.fullmatch(r"[-+]?[\d.,]+\S?[\d.,]*", cells[0])
-        gaps = all(map(is_missing, cells)) and (any(cells) or width == 1)
-        padded_title = row.filled < width and is_text(row.cells[0]) and 0 not in text_columns
-        numbers = list(filter(is_number, cells))
-        words = sum(map(is_text, cells)) > len(numbers) and all(map(is_whole, numbers))
-        return bool(misspelt or gaps or (numbers and not (padded_title or words)))
-    return sum(map(is_number, cells)) > sum(map(is_text, cells))
-
-
-def _first_data_row(rows: list[Row], width: int, text_columns: set[int]) -> int:
-    for i, row in enumerate(rows):
-        # An empty cell between a title and the header is no missing value.
-        ahead = rows[i : i + (1 if any(map(is_number, row.cells)) else 2)]
-        if all(_looks_like_data(each, width, text_columns) for each in ahead):
-            return i
-    return 0
-
-
-def _is_unnamed_index(names: list[str], j: int, cells: list[str]) -> bool:
-    """After a named column of labels, fractions with no name are data."""
-    first = all(map(_UNNAMED.fullmatch, names[:j]))
-    return bool(any(names) and _UNNAMED.fullmatch(names[j])) and (
-        first or all(map(is_whole, cells))
-    )
-
-
-def _holds_dates_in_digits(name: str, cells: list[str]) -> bool:
-    """Days such as 20240131; or months or years, if a word among them shows them to be labels."""
-    if all(map(dates.COMPACT_DAY.fullmatch, cells)):
-        return True
-    has_word = any(is_text(cell) for cell in cells if not cell[-1:].isdigit())
-    return has_word and dates.glance_at(name, cells).are_dates
-
-
-def _not_data(rows: list[Row], names: list[str], text_columns: set[int]) -> dict[int, str]:
-    skipped: dict[int, str] = {}
-    for j, name in enumerate(names):
-        leading = j == len(skipped) < len(names) - 1
-        cells = [row.cells[j] for row in rows] if leading or j in text_columns else []
-        if not any(row.cells[j] for row in rows) and len(names) > 1 and not name:
-            skipped[j] = "it is empty"
-        elif j in text_columns and (leading or not any(map(is_number, cells))):
-            if len(rows) == 1 and re.search(r"\d\.\d", cells[0]):
-                raise rules.name_or_value(rows[0], j)
-            skipped[j] = "it holds labels"
-        elif leading and _is_unnamed_index(names, j, cells):
-            skipped[j] = "it is an unnamed index"
-        elif leading and len(rows) > 1 and _holds_dates_in_digits(name, cells):
-            skipped[j] = "it holds dates"
-        elif leading and _INDEX_NAME.fullmatch(name) and rules.are_distinct_whole(cells):
-            skipped[j] = "it is an index"
-    return skipped
-
-
-def _require_rectangle(rows: list[Row], width: int) -> None:
-    for row in rows:
-        if not row.filled <= width <= len(row.cells):
-            count = max(row.filled, min(len(row.cells), width))
-            raise ValueError(
-                f"line {row.line}, column {min(count, width) + 1}: this row has {count} "
-                f"field{'s' if count > 1 else ''}, and the others have {width}"
-            )
-
-
-def _is_numeric(row: Row) -> bool:
-    return 2 * sum(map(is_number, row.cells[:20])) >= min(row.filled, 20) > 0
+def _is_mostly_numbers(row: Row) -> bool:
+    n_cells = min(row.n_filled, _LEADING_CELLS)
+    return n_cells > 0 and 2 * sum(map(is_number, row.cells[:_LEADING_CELLS])) >= n_cells
 
 
 def _first_table(rows: list[Row], say: Say) -> list[Row]:
-    """Stop at a blank line that has data before it, and a heading and more data after it."""
-    run = 0  # of rows of numbers
-    has_blank_line = bool(rows) and rows[-1].line - rows[0].line >= len(rows)
-    for i, row in enumerate(rows if has_blank_line else []):
-        if _is_numeric(row) and not (row.filled < rows[i - 1].filled and is_text(row.cells[0])):
-            run += 1
-        elif run < 3 or row.line == rows[i - 1].line + 1:
-            run = 0
-        elif later := [each for each in rows[i + 1 :] if _is_numeric(each)]:
-            # A short list of settings may stand before the one real table.
-            if later[-1].filled > rows[i - 1].filled and len(later) > run:
+    """Cut the rows at a blank line that has data before it, and a heading and data after it."""
+    if not rows or rows[-1].line - rows[0].line < len(rows):  # no line is blank
+        return rows
+    run_length = 0  # the consecutive rows of numbers before this row
+    for i, row in enumerate(rows):
+        previous = rows[i - 1]
+        is_heading = row.n_filled < previous.n_filled and is_text(row.cells[0])
+        if _is_mostly_numbers(row) and not is_heading:
+            run_length += 1
+        elif run_length < _FEWEST_TABLE_ROWS or row.line == previous.line + 1:
+            run_length = 0
+        elif later_data := list(filter(_is_mostly_numbers, rows[i + 1 :])):
+            # If what follows is wider and longer, the rows so far were a list of settings.
+            if later_data[-1].n_filled > previous.n_filled and len(later_data) > run_length:
                 break
             say(f"read the first table only: a second starts at line {row.line}")
             return rows[:i]
     return rows
 
 
-def _past_numeric_header(
-    rows: list[Row], start: int, width: int, text_columns: set[int], header: bool | None
-) -> int:
-    """Move the start of the data past a header that holds numbers."""
-    first = rows[start]
-    rest = rows[start + 1 :]
-    if header is False:
-        return start
-    if start and rows[start - 1].filled == width and not rows[start - 1].is_sentence:
-        # The line above gives names. This one may give more, if those do not tell columns apart.
-        is_vague = len(set(rows[start - 1].cells[:width])) < width
-        is_vague |= bool(rest) and rules.is_valueless(rest[0], width, text_columns)
-        is_header = is_vague and rules.has_named_corner(first.cells[:width], rest, text_columns)
-    elif first.filled <= width <= len(first.cells):
-        is_header = header or rules.is_numeric_header(first, rest, width, text_columns)
-    elif not start and rest and len(first.cells) == width - 1:
-        is_header = header or rules.is_short_header(first, text_columns)
-    else:
-        is_header = False
-    return start + 1 if is_header else start
+def _looks_like_data(row: Row, shape: Shape) -> bool:
+    if not row.has_width(shape.width):  # a ragged row of numbers is data, to be refused later
+        cells = row.cells[: max(row.n_filled, 1)]
+        return sum(map(is_number, cells)) > sum(map(is_text, cells))
+    cells = shape.value_cells(row)
+    if shape.width == 1 and _MISPRINTED_NUMBER.fullmatch(cells[0]):
+        return True
+    if all(map(is_missing, cells)):
+        return any(cells) or shape.width == 1
+    numbers = list(filter(is_number, cells))
+    is_title = row.n_filled < shape.width and is_text(row.cells[0]) and not shape.has_row_labels
+    # Some names may be whole numbers, as in: height, weight, 2024.
+    are_names = sum(map(is_text, cells)) > len(numbers) and all(map(is_whole, numbers))
+    return bool(numbers) and not (is_title or are_names)
 
 
-def _without_footnotes(rows: list[Row], width: int, text_columns: set[int]) -> list[Row]:
-    """Drop last lines that are one cell of several words."""
+def _first_like_data(rows: list[Row], shape: Shape) -> int:
+    for i, row in enumerate(rows):
+        # A row with no number needs data after it: an empty cell may lie under a title.
+        n_needed = 1 if any(map(is_number, row.cells)) else 2
+        if all(_looks_like_data(each, shape) for each in rows[i : i + n_needed]):
+            return i
+    return 0
+
+
+def _start_of_data(rows: list[Row], shape: Shape, *, header: bool | None) -> int:
+    """Return the first row of data. `header` is what the user said, if anything."""
+    start = _first_like_data(rows, shape)
+    if header is not False and is_header_with_numbers(rows, start, shape, declared=bool(header)):
+        start += 1
+    while 0 < start < len(rows) - 1 and shape.is_valueless(rows[start]):
+        start += 1
+    return start
+
+
+def _is_footnote(row: Row, rows: list[Row], shape: Shape) -> bool:
+    """Say whether one of the last `rows` is a single cell of several words."""
+    if shape.width <= 1 or row.n_filled != 1 or not _PHRASE.search(row.cells[0]):
+        return False
+    if not (shape.has_row_labels and len(row.cells) >= shape.width):
+        return True
+    # It is padded to the full width, so it may be a label whose values are missing. A footnote has
+    # at least two words more than any label.
+    label_lengths = [len(each.cells[0].split()) for each in rows if each.n_filled > 1]
+    return len(row.cells[0].split()) >= max(label_lengths, default=0) + 2
+
+
+def _without_footnotes(rows: list[Row], shape: Shape) -> list[Row]:
     end = len(rows)
-    while end > 1 and width > 1 and rows[end - 1].filled == 1:
-        last = rows[end - 1]
-        if not re.search(r"[^\W\d]{2}.* ", last.cells[0]):
-            break
-        # Padded to the full width, it may be a label with gaps, unless it is much the wordiest.
-        most_words = max(len(row.cells[0].split()) if row.filled > 1 else 0 for row in rows)
-        is_padded = 0 in text_columns and len(last.cells) >= width
-        if is_padded and len(last.cells[0].split()) <= most_words + 1:
-            break
+    while end > 1 and _is_footnote(rows[end - 1], rows, shape):
         end -= 1
     return rows[:end]
 
 
+def _require_rectangle(rows: list[Row], width: int) -> None:
+    for row in rows:
+        if not row.has_width(width):
+            n_fields = max(row.n_filled, min(len(row.cells), width))
+            raise ValueError(
+                f"line {row.line}, column {min(n_fields, width) + 1}: this row has "
+                f"{counted(n_fields, 'field')}, and the others have {width}"
+            )
+
+
 def find_layout(rows: list[Row], request: Request, *, split_at_spaces: bool) -> Layout:
-    """Lay out the rows, and say which are not data."""
-    header = request.header
-    for row in rows if request.missing_words else []:
-        row.cells[:] = ["NA" if cell in request.missing_words else cell for cell in row.cells]
+    """Tell the header and the data from the rest, and report each row that is skipped."""
+    if request.missing_words:
+        for row in rows:
+            row.cells[:] = ["NA" if cell in request.missing_words else cell for cell in row.cells]
     rows = _first_table(rows, request.say)
-    width, text_columns = _shape(rows)
-    start = _past_numeric_header(
-        rows, _first_data_row(rows, width, text_columns), width, text_columns, header
-    )
-    while 0 < start < len(rows) - 1 and rules.is_valueless(rows[start], width, text_columns):
-        start += 1
-    above = [row for row in rows[:start] if not rules.is_valueless(row, width, text_columns)]
-    body = _without_footnotes(rows[start:], width, text_columns)
+    shape = find_shape(rows)
+    start = _start_of_data(rows, shape, header=request.header)
+    body = _without_footnotes(rows[start:], shape)
     if not body:
         raise ValueError(f"line {rows[-1].line}, column 1: a header with no data under it")
 
-    found, names = rules.find_header(
-        [] if header is False else above, body, width, text_columns, split_at_spaces
-    )
-    if header is None and found and width == 1 and re.search(r"\d[.,]\d", names[0]):
-        raise rules.name_or_value(found, 0)
-    if header and found is None:
-        raise ValueError(f"line {body[0].line}, column 1: no header of {width} fields is above it")
+    above = []
+    if request.header is not False:
+        above = [row for row in rows[:start] if not shape.is_valueless(row)]
+    header, names = find_header(above, body, shape, split_at_spaces=split_at_spaces)
+    if request.header and header is None:
+        raise ValueError(
+            f"line {body[0].line}, column 1: no header of {shape.width} fields is above it"
+        )
+    if header and request.header is None and shape.width == 1 and re.search(r"\d[.,]\d", names[0]):
+        raise name_or_value_error(header, 0)
+
     for row in rows[:start] + rows[start + len(body) :]:
-        if row is not found:
+        if row is not header:
             request.say(f"skipped line {row.line}, which is not data: {row.text.strip()[:60]!r}")
-    if found and any(map(is_number, names)):
-        request.say(f"line {found.line} is read as the header; --no-header reads it as data")
-    names += [""] * (width - len(names))
+    if header and any(map(is_number, names)):
+        request.say(f"line {header.line} is read as the header; --no-header reads it as data")
+    names += [""] * (shape.width - len(names))
     _require_rectangle(body, len(names))
-    return Layout(body, names, _not_data(body, names, text_columns))
+    return Layout(body, names, find_label_columns(body, names, shape.text_columns))

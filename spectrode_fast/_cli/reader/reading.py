@@ -8,20 +8,29 @@ from . import dates
 from .formats import read_contents
 from .request import Request, Say, positions
 from .source import load
-from .table import Contents, DataTable, RowIndex, describe_column, without_empty_columns
+from .table import (
+    Contents,
+    DataTable,
+    RowIndex,
+    describe_column,
+    with_made_up_names,
+    without_empty_columns,
+)
 
 
 def is_time_series(options: argparse.Namespace) -> bool:
     """Say whether the flags make the order of the rows matter."""
-    return getattr(options, "prices", False) or getattr(options, "halflife", None) is not None
+    flags = vars(options)  # not every command has these
+    return bool(flags.get("prices")) or flags.get("halflife") is not None
 
 
 def _data_columns(contents: Contents, options: argparse.Namespace, say: Say) -> list[int]:
+    """Return the columns of --columns, or else all that hold data, less those of --exclude."""
     names = contents.names
-    known = names if any(names) else [f"x{j + 1}" for j in range(len(names))]
-    excluded = set(positions("--exclude", options.exclude, known))
+    usable_names = names if any(names) else with_made_up_names(names)
+    excluded = set(positions("--exclude", options.exclude, usable_names))
     if options.columns:
-        columns = positions("--columns", [options.columns], known)
+        columns = positions("--columns", [options.columns], usable_names)
     else:
         columns = [j for j in range(len(names)) if j not in contents.skipped]
         for j in sorted(contents.skipped.keys() - excluded):
@@ -33,17 +42,18 @@ def _data_columns(contents: Contents, options: argparse.Namespace, say: Say) -> 
 
 def _row_index(contents: Contents, other_columns: list[int]) -> RowIndex:
     """Label the rows by the first column that is not data, and look for times in the others."""
-    first = min((j for j in contents.skipped if any(contents.glance(j))), default=None)
+    label_column = min((j for j in contents.skipped if any(contents.preview(j))), default=None)
     index = RowIndex()
-    if first is not None:
-        index = RowIndex(np.array(contents.labels(first), dtype=object), contents.names[first])
+    if label_column is not None:
+        labels = np.array(contents.labels(label_column), dtype=object)
+        index = RowIndex(labels, heading=contents.names[label_column])
     time_columns = []
     for j in other_columns:
         name = contents.names[j]
-        if j in contents.times:
-            time_columns.append(dates.TimeColumn(name, contents.times[j]))
-        elif dates.may_hold_times(name, contents.glance(j)):
-            cells = index.labels if j == first else contents.labels(j)
+        if j in contents.typed_times:
+            time_columns.append(dates.TimeColumn(name, contents.typed_times[j]))
+        elif dates.may_hold_times(name, contents.preview(j)):
+            cells = index.labels if j == label_column else contents.labels(j)
             time_columns.append(dates.TimeColumn(name, np.asarray(cells, dtype=object)))
     return index._replace(time_columns=tuple(time_columns))
 
@@ -53,9 +63,9 @@ def _table(
 ) -> DataTable:
     columns = _data_columns(contents, options, request.say)
     names = contents.names
-    is_array = contents.unit == "row"
+    is_array = contents.row_unit == "row"
     if is_array and not any(names) and columns != list(range(len(names))):
-        names = [f"x{j + 1}" for j in range(len(names))]  # made-up names keep their places
+        names = with_made_up_names(names)  # made-up names keep their places
     # Numbers that the user left out may be dates too, but only the order of time needs them.
     may_be_times = range(len(names)) if is_time_series(options) else contents.skipped
     table = DataTable(
@@ -63,26 +73,32 @@ def _table(
         values=contents.numbers(columns),
         names=[names[j] for j in columns],
         row_index=_row_index(contents, sorted(set(may_be_times).difference(columns))),
-        row_places=contents.lines,
+        row_places=contents.row_places,
         column_places=np.array(columns) + 1,
-        row_unit=contents.unit,
+        row_unit=contents.row_unit,
     )
     # Text and sheets have lost these lines already, before their layout was judged.
     if is_array and (dropped := request.dropped(len(table.values))):
-        return table.with_rows(np.delete(np.arange(len(table.values)), dropped))
+        return table.without_rows(dropped)
     return table
+
+
+def _codes_and_words(marks: list[str]) -> tuple[list[float], set[str]]:
+    """Split the values of --na into numbers, which are matched after parsing, and words."""
+    codes = []
+    words = set()
+    for mark in marks:
+        try:
+            codes.append(float(mark.replace(",", ".")))
+        except ValueError:
+            words.add(mark)
+    return codes, words
 
 
 def read_table(path: str, options: argparse.Namespace, say: Say) -> DataTable:
     """Read a file, or standard input for "-". `say` is told of all that is skipped."""
     name = "standard input" if path == "-" else path
-    missing_codes = []
-    missing_words = set()
-    for word in options.na:
-        try:
-            missing_codes.append(float(word.replace(",", ".")))
-        except ValueError:
-            missing_words.add(word)
+    missing_codes, missing_words = _codes_and_words(options.na)
     request = Request(
         tables=options.table or [],
         header=options.header,
@@ -100,5 +116,6 @@ def read_table(path: str, options: argparse.Namespace, say: Say) -> DataTable:
         is_code = table.values == table.values.dtype.type(code)
         table = table._replace(values=np.where(is_code, np.nan, table.values))
     if (infinite := np.isinf(table.values)).any():
-        raise ValueError(f"{table.place(*np.argwhere(infinite)[0])}: the value is infinite")
+        i, j = np.argwhere(infinite)[0]
+        raise ValueError(f"{table.place(i, j)}: the value is infinite")
     return without_empty_columns(table, say)

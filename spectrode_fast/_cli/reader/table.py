@@ -1,16 +1,17 @@
 """The table that every format gives: values, the columns' names, and an index of the rows."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._base.types import Floats, Numbers
 from . import dates
-from .cells import spelled
-from .request import Say
+from .cells import cell_text
+from .request import Say, counted
 
-Selection = slice | NDArray[np.intp] | NDArray[np.bool_]
+Selection = slice | NDArray[np.intp]
 
 
 class Contents(NamedTuple):
@@ -18,12 +19,12 @@ class Contents(NamedTuple):
 
     names: list[str]  # empty where the file has none
     skipped: dict[int, str]  # the columns that are not data, and why
-    lines: NDArray[np.intp]  # where each row stands in the file, from 1
-    unit: str  # what `lines` counts: a "line" of text or of a sheet, or a "row" of an array
-    numbers: Callable[[list[int]], NDArray[Any]]  # the values of some columns
-    labels: Callable[[int], list[str]]  # one column, as it is shown
-    glance: Callable[[int], list[str]]  # the same for some rows, and cheaply
-    times: dict[int, NDArray[Any]]  # the columns that the format itself types as times
+    row_places: NDArray[np.intp]  # where each row stands in the file, from 1
+    row_unit: str  # what the places count: a "line" of text or of a sheet, or a "row" of an array
+    numbers: Callable[[list[int]], Numbers]  # the values of some columns
+    labels: Callable[[int], list[str]]  # one column, as text
+    preview: Callable[[int], list[str]]  # the same for a few rows, cheaply
+    typed_times: dict[int, Floats]  # the columns that the format itself types as times
 
 
 class RowIndex(NamedTuple):
@@ -42,17 +43,20 @@ class RowIndex(NamedTuple):
     def with_column(self, heading: str, cells: list[str]) -> "RowIndex":
         """Add a column that is not data. The first labels the rows, and any may date them."""
         labels = np.array(cells, dtype=object)
-        index = self if self.labels is not None else RowIndex(labels, heading, self.time_columns)
-        if not dates.may_hold_times(heading, cells):
-            return index
-        return index._replace(time_columns=(*self.time_columns, dates.TimeColumn(heading, labels)))
+        index = self
+        if index.labels is None:
+            index = index._replace(labels=labels, heading=heading)
+        if dates.may_hold_times(heading, cells):
+            column = dates.TimeColumn(heading, labels)
+            index = index._replace(time_columns=(*index.time_columns, column))
+        return index
 
 
 class DataTable(NamedTuple):
     """Numbers, with NaN for those that are missing, and their places in the file."""
 
     name: str
-    values: NDArray[Any]  # in single precision if the file was
+    values: Numbers  # in single precision if the file was
     names: list[str]  # of the columns; empty where the file has none
     row_index: RowIndex
     row_places: NDArray[np.intp]  # in the file, from 1
@@ -63,7 +67,7 @@ class DataTable(NamedTuple):
     @property
     def labels(self) -> list[str]:
         """The names, with made-up ones for the columns that have none."""
-        return [name or f"x{j + 1}" for j, name in enumerate(self.names)]
+        return with_made_up_names(self.names)
 
     @property
     def row_labels(self) -> NDArray[np.object_] | None:
@@ -80,7 +84,7 @@ class DataTable(NamedTuple):
         row = f"{self.row_unit} {self.row_places[i]}"
         return f"{self.name}: {row}, {self.column_unit} {self.column_places[j]}"
 
-    def column(self, j: int) -> str:
+    def describe_column(self, j: int) -> str:
         """Name a column, for a message."""
         return describe_column(self.column_places[j], self.names[j], self.column_unit)
 
@@ -91,6 +95,10 @@ class DataTable(NamedTuple):
             row_index=self.row_index.take(rows),
             row_places=self.row_places[rows],
         )
+
+    def without_rows(self, rows: list[int]) -> "DataTable":
+        """Return the other rows."""
+        return self.with_rows(np.delete(np.arange(len(self.values)), rows))
 
     def without_columns(self, columns: list[int]) -> "DataTable":
         """Return the other columns."""
@@ -105,7 +113,8 @@ class DataTable(NamedTuple):
         """Move columns from the values to the index of the rows."""
         index = self.row_index
         for j in columns:
-            index = index.with_column(self.names[j], list(map(spelled, self.values[:, j].tolist())))
+            cells = [cell_text(value) for value in self.values[:, j].tolist()]
+            index = index.with_column(self.names[j], cells)
         return self.without_columns(columns)._replace(row_index=index)
 
     def transposed(self) -> "DataTable":
@@ -122,6 +131,11 @@ class DataTable(NamedTuple):
         )
 
 
+def with_made_up_names(names: list[str]) -> list[str]:
+    """Call the columns that have no name x1, x2, ..., by their positions."""
+    return [name or f"x{j + 1}" for j, name in enumerate(names)]
+
+
 def describe_column(place: int, name: str, unit: str = "column") -> str:
     """Name a column of the file, for a message."""
     return f"{unit} {place} ({name!r})" if name else f"{unit} {place}"
@@ -129,38 +143,40 @@ def describe_column(place: int, name: str, unit: str = "column") -> str:
 
 def without_empty_columns(table: DataTable, say: Say) -> DataTable:
     """Skip the columns that have no value at all, unless they are all that there is."""
-    suspects = np.flatnonzero(np.isnan(table.values[:1]).all(axis=0)).tolist()
-    empty = [j for j in suspects if np.isnan(table.values[:, j]).all()]
-    if len(empty) in (0, len(table.names)) or len(table.values) == 1:  # one row has only gaps
+    empty_at_top = np.flatnonzero(np.isnan(table.values[:1]).all(axis=0)).tolist()
+    empty = [j for j in empty_at_top if np.isnan(table.values[:, j]).all()]
+    # In a table of one row, an empty cell is a missing value.
+    if len(empty) in (0, len(table.names)) or len(table.values) == 1:
         return table
     for j in empty:
-        say(f"{table.name}: skipped {table.column(j)}: it is empty")
+        say(f"{table.name}: skipped {table.describe_column(j)}: it is empty")
     return table.without_columns(empty)
 
 
-def complete(table: DataTable, drop_missing: bool, say: Say, remedy: str = "") -> DataTable:
-    """Return the table without gaps: drop the rows that have them, or stop at the first.
+def complete_rows(table: DataTable, say: Say, *, drop_missing: bool, remedy: str = "") -> DataTable:
+    """Return the table without missing values: drop the rows that have them, or stop at the first.
 
     `remedy` ends the refusal, with another way out that the command has.
     """
     missing = np.isnan(table.values)
     if not missing.any():
         return table
-    is_whole = ~missing.any(axis=1)
-    n_whole = np.count_nonzero(is_whole)
-    if drop_missing and n_whole:
-        count = len(is_whole) - n_whole
-        rows = "rows" if count > 1 else "row"
-        say(f"{table.name}: dropped {count} incomplete {rows} of {len(is_whole)}")
-        return table.with_rows(is_whole)
-    problem = f"{table.place(*divmod(int(missing.argmax()), len(table.names)))}: a value is missing"
-    if n_whole > 1:
+    is_complete = ~missing.any(axis=1)
+    n_complete = int(np.count_nonzero(is_complete))
+    if drop_missing and n_complete:
+        dropped = counted(len(missing) - n_complete, "incomplete row")
+        say(f"{table.name}: dropped {dropped} of {len(missing)}")
+        return table.with_rows(np.flatnonzero(is_complete))
+
+    i, j = divmod(int(missing.argmax()), len(table.names))
+    problem = f"{table.place(i, j)}: a value is missing"
+    if n_complete > 1:
         raise ValueError(f"{problem}; --drop-missing drops incomplete rows{remedy}")
     n_values = np.count_nonzero(~missing, axis=0)
-    worst = int(n_values.argmin())
-    problem += f", and too few rows are whole; {table.column(worst)} has the most gaps"
-    if n_values[worst] > 1:  # or it has no variance, and nothing can fill it
+    sparsest = int(n_values.argmin())
+    problem += f", and too few rows are whole; {table.describe_column(sparsest)} has the most gaps"
+    if n_values[sparsest] > 1:  # with fewer it has no variance, and nothing can fill it
         raise ValueError(problem + remedy)
     if n_values.max() > 1 and table.column_unit == "column":
-        raise ValueError(f"{problem}: give --exclude {table.column_places[worst]}")
+        raise ValueError(f"{problem}: give --exclude {table.column_places[sparsest]}")
     raise ValueError(problem)
