@@ -21,6 +21,7 @@ from .._input import data
 from .reader import DataTable
 from .samples import labelled_values
 from .terminal import say, stage
+from .wording import in_flags
 
 _ROBUST_MATRICES = 5  # of p x p: an allowance for those that a robust fit holds at once
 
@@ -67,7 +68,9 @@ def _count_components(prepare_data: Callable[[], Prepared]) -> ComponentCount | 
     )
 
 
-def _with_sphericity(estimate: Estimate, test: Callable[[], SignificanceResult]) -> Estimate:
+def _with_sphericity(
+    estimate: Estimate, options: argparse.Namespace, test: Callable[[], SignificanceResult]
+) -> Estimate:
     """Add the result of a test. Any warning from it means that its assumptions are broken."""
     stage("testing")
     try:
@@ -75,7 +78,7 @@ def _with_sphericity(estimate: Estimate, test: Callable[[], SignificanceResult])
             warnings.simplefilter("always")
             sphericity = test()
     except ValueError as error:
-        say(f"no sphericity test: {error}")
+        say(f"no sphericity test: {in_flags(error, options)}")
         return estimate
     return estimate._replace(sphericity=sphericity, sphericity_is_valid=not caught)
 
@@ -111,6 +114,7 @@ def plain(table: DataTable, options: argparse.Namespace) -> Estimate:
     components = _count_components(lambda: prepare(X, options.assume_centered))
     return _with_sphericity(
         _from_shrinkage(result, len(X), components),
+        options,
         lambda: sphericity_test(X, assume_centered=options.assume_centered, ddof=options.ddof),
     )
 
@@ -167,7 +171,9 @@ def robust(table: DataTable, options: argparse.Namespace) -> Estimate:
     if np.isnan(X).any():  # the test takes no missing values
         return estimate
     return _with_sphericity(
-        estimate, lambda: sphericity_test(X, method="sign", assume_centered=options.assume_centered)
+        estimate,
+        options,
+        lambda: sphericity_test(X, method="sign", assume_centered=options.assume_centered),
     )
 
 

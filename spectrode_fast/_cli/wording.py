@@ -12,18 +12,31 @@ WIDTH = 100  # of a report, in characters
 
 # Regular expressions for what the library says, and their replacements, which are made in order.
 _TERMS = {
+    # Remedies
     r"Use robust_covariance or RobustShrinkage": "Use --robust",
     r"use robust_covariance": "give the rows themselves to `spectrode fit --robust`",
     r"Pass autocorrelation='estimate', or d": "Use --prices for prices, or d",
     r"Pass their returns or differences, .*": "Use --prices for prices, or difference the rows",
     r"Pass size='typical'": "Give --size typical",
     r"use shrink_matrix\(S, n\)": "use `spectrode fit --matrix --samples N`",
-    r"noise='(\w+)'": r"--noise \1",
-    r"max_rank =": "--max-rank",
-    r"\bddof=": "--ddof ",
     r"Pass ddof": "Give --ddof",
-    r"^(halflife|alpha)\b": r"--\1",
+    r"pass that n to confirm it": "to confirm it, give a --samples that leaves that n after --ddof",
+    r"estimate_spectrum shrinks .*": "give --transpose if the rows are features",
+    r"Given a rank, denoise removes": "In Python, denoise can be given a rank, and removes",
+    # Arguments with their values
+    r"noise='(\w+)'": r"--noise \1",
+    r"\bmax_rank =": "--max-rank",
+    r"\b(halflife|tol) =": r"--\1",
+    r"\bddof=": "--ddof ",
+    # Arguments as the subject
+    r"^weights and uniform_weights": "the weights, with those of --uniform,",
+    r"^uniform_weights": "the weights of --uniform",
+    r"^uniforms": "--uniform",
     r"^max_rank": "--max-rank",
+    r"^row_spectrum": "--row-spectrum",
+    r"^(alpha|ddof|gamma|halflife|points|tol|weights)\b": r"--\1",
+    r"this row_spectrum": "this row spectrum",
+    r"(^|(?<=the ESD of ))psd\b( =)?": "the population spectrum",
 }
 
 
@@ -37,7 +50,7 @@ def in_flags(message: object, options: argparse.Namespace) -> str:
     for pattern, replacement in _TERMS.items():
         text = re.sub(pattern, replacement, text)
     # The data are named where they open the message, or follow "of".
-    return re.sub(r"(?:^|(?<=of ))[XS](?= )", lambda _: str(name), text, count=1)
+    return re.sub(r"(?:^|(?<=of ))[XS](?=[ :])", lambda _: str(name), text, count=1)
 
 
 @contextlib.contextmanager

@@ -169,15 +169,18 @@ def run(options: argparse.Namespace) -> None:
     output_files.check_destinations(options)
     values, weights = _population(options)
     uniforms = np.reshape(options.uniform, (-1, 3))  # each row is A, B, WEIGHT
-    psd = PSD(values, weights, uniforms=uniforms[:, :2], uniform_weights=uniforms[:, 2])
+    with wording.errors_in_flags(options):
+        psd = PSD(values, weights, uniforms=uniforms[:, :2], uniform_weights=uniforms[:, 2])
     gamma = _gamma(options, values, weights)
     row_spectrum = _row_spectrum(options)
     stage("solving")
-    esd = spectrode(psd, gamma, tol=options.tol, row_spectrum=row_spectrum)
+    with wording.errors_in_flags(options):
+        esd = spectrode(psd, gamma, tol=options.tol, row_spectrum=row_spectrum)
     stage("writing")
     contents = {}
     if options.output is not None:
-        x, density = esd.grid(options.points)
+        with wording.errors_in_flags(options):
+            x, density = esd.grid(options.points)
         table = np.column_stack([x, density, esd.cdf(x)])
         labels = ["x", "density", "cdf"]
         contents[options.output] = output_files.table_bytes(options.output, table, labels)
