@@ -155,7 +155,7 @@ def _add_components_options(parser: argparse.ArgumentParser) -> None:
     _add_reading_options(parser)
 
 
-def _conflict(options: argparse.Namespace) -> str | None:
+def conflict(options: argparse.Namespace) -> str | None:
     """Say which options of `spectrode fit` do not go together, if any."""
     if options.matrix != (options.samples is not None):
         return "--matrix and --samples N go together"
@@ -205,6 +205,6 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     _add_fit_options(fit)
     _add_components_options(components)
     options = parser.parse_args(_with_na_joined(sys.argv[1:] if argv is None else argv))
-    if options.command == "fit" and (problem := _conflict(options)):
+    if options.command == "fit" and (problem := conflict(options)):
         fit.error(problem)
     return options

@@ -5,6 +5,7 @@ import argparse
 import numpy as np
 
 from .._base.types import Floats, Numbers
+from .arguments import conflict
 from .reader import DataTable, dates
 from .reader.cells import is_number
 
@@ -70,19 +71,27 @@ def _has_dates_across(table: DataTable) -> bool:
     return dates.preview_readings("", names).are_dates
 
 
-def _robust_hints(table: DataTable, *, heavy_tails: bool) -> dict[str, str]:
+def can_add_robust(options: argparse.Namespace) -> bool:
+    """Say whether --robust is absent from a `spectrode fit`, and goes with its other flags."""
+    with_robust = argparse.Namespace(**vars(options) | {"robust": True})
+    return not options.robust and conflict(with_robust) is None
+
+
+def _plain_fit_hints(table: DataTable, *, heavy_tails: bool, offer_robust: bool) -> dict[str, str]:
     hints = {}
     if heavy_tails:
+        remedy = ": --robust allows for that" if offer_robust else ""
         hints["heavy tails"] = (
-            "The rows are heavy-tailed or hold outliers, which this fit mistakes for structure: "
-            "--robust allows for that."
+            "The rows are heavy-tailed or hold outliers, which this fit mistakes for "
+            f"structure{remedy}."
         )
     deviations = table.values.std(axis=0, dtype=np.float64)
     ratio = deviations.max() / deviations[deviations > 0].min(initial=np.inf)
     if ratio > _UNEQUAL_UNITS:
+        remedy = "--robust puts them on one scale" if offer_robust else "Put them on one scale"
         hints["units"] = (
-            f"The columns' units are very unequal: their deviations differ by a factor of "
-            f"{ratio:.2g}, so the largest decide the fit. --robust puts them on one scale."
+            "The columns' units are very unequal: their deviations differ by a factor of "
+            f"{ratio:.2g}, so the largest decide the fit. {remedy}."
         )
     return hints
 
@@ -103,5 +112,7 @@ def find_hints(
             "date is a sample, give --transpose."
         )
     if options.command == "fit" and not options.robust and "--prices" not in hints:
-        hints |= _robust_hints(table, heavy_tails=heavy_tails)
+        hints |= _plain_fit_hints(
+            table, heavy_tails=heavy_tails, offer_robust=can_add_robust(options)
+        )
     return hints

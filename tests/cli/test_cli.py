@@ -149,6 +149,22 @@ def test_a_hint_names_the_flag_that_silences_it(run, data, flag, words):
     assert json.loads(run(f"fit d.npy --json {flag}").out)["hints"] == []
 
 
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        (NOISE / TAILS, "heavy-tailed"),
+        (NOISE * np.logspace(0, 5, 20), "units"),
+        (np.where(NOISE > 3, np.nan, NOISE), "missing"),
+    ],
+)
+def test_robust_is_not_offered_beside_a_flag_that_it_refuses(run, data, words):
+    np.save("d.npy", data)
+    status = int(np.isnan(data).any())
+    assert "--robust" in "".join(run("fit d.npy --halflife 500", status))
+    output = "".join(run("fit d.npy --ddof 1", status))
+    assert words in output and "--robust" not in output
+
+
 def test_the_size_leaves_outliers_out(run, capsys):
     data = NOISE * np.where(np.arange(200) % 20 == 10, 20, 1)[:, None]
     np.save("d.npy", data)

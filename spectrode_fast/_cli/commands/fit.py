@@ -16,7 +16,7 @@ from ..._limit.spectrode import spectrode
 from ..._plots.shrinkage import plot_ratio
 from .. import fitting_methods, output_files, wording
 from ..fitting_methods import ComponentCount, Estimate
-from ..hints import find_hints
+from ..hints import can_add_robust, find_hints
 from ..reader import DataTable, read_table
 from ..samples import read_samples
 from ..terminal import say, stage
@@ -142,7 +142,7 @@ def _read_matrix(options: argparse.Namespace) -> DataTable:
 def _read(options: argparse.Namespace) -> DataTable:
     if options.matrix:
         return _read_matrix(options)
-    remedy = "" if options.robust else ", and --robust fills the gaps"
+    remedy = ", and --robust fills the gaps" if can_add_robust(options) else ""
     return read_samples(options, allow_missing=options.robust, remedy=remedy)
 
 
