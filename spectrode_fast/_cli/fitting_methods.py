@@ -9,7 +9,9 @@ import numpy as np
 
 from .._base.types import Floats, Numbers
 from .._components import model
+from .._components.binary import fewer_factors
 from .._components.doubts import doubts
+from .._components.parallel import parallel_analysis
 from .._components.prepared import Prepared, from_covariance, prepare
 from .._estimation.matrix import shrink_given
 from .._estimation.robust.covariance import RobustFit, robust_fit
@@ -27,11 +29,13 @@ _ROBUST_MATRICES = 5  # of p x p: an allowance for those that a robust fit holds
 
 
 class ComponentCount(NamedTuple):
-    """The components that stand above noise of unequal variances."""
+    """The components to keep, and all that stand above noise of unequal variances."""
 
+    major: int  # by parallel analysis
+    correlation_eigenvalues: Floats  # descending
     rank: int
-    explained: float  # their fraction of a column's variance, averaged over the columns
-    is_doubtful: bool
+    explained: float  # the fraction of a column's variance that is not noise, averaged over columns
+    is_doubtful: bool  # the rank
 
 
 class Estimate(NamedTuple):
@@ -60,8 +64,14 @@ def _count_components(prepare_data: Callable[[], Prepared]) -> ComponentCount | 
         fitted = model.fit(prepare_data(), model.Options())
     except ValueError:
         return None
+    eigenvalues, _, major = parallel_analysis(fitted, model.ALPHA)
+    # As in `count_components`, no more are kept of yes/no items than they have factors.
+    if not fitted.exact and (factors := fewer_factors(fitted.data, fitted.rank, model.ALPHA)):
+        major = min(major, factors.number)
     is_doubtful = any("no true rank" in str(note) for note in doubts(fitted))
     return ComponentCount(
+        major=major,
+        correlation_eigenvalues=eigenvalues,
         rank=fitted.rank,
         explained=fitted.explained(fitted.noise_variances()),
         is_doubtful=is_doubtful,

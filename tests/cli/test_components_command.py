@@ -1,4 +1,4 @@
-"""`spectrode components` leads with the number to keep, and takes gaps."""
+"""The commands lead with the number of components to keep, and count through missing values."""
 
 import json
 
@@ -54,4 +54,31 @@ def test_json_and_the_filled_table(frame, capsys):
 
 def test_fit_counts_through_the_gaps(frame, capsys):
     assert main(["fit", "d.csv", "--robust", "--json"]) == 0
-    assert json.loads(capsys.readouterr().out)["components"]["rank"] == 3
+    count = json.loads(capsys.readouterr().out)["components"]
+    assert (count["major"], count["rank"]) == (2, 3)
+
+
+def first_count(capsys, line):
+    """Return the first line of a command's report that counts components."""
+    assert main(line.split()) == 0
+    return next(text for text in capsys.readouterr().out.splitlines() if "component" in text)
+
+
+@pytest.mark.filterwarnings("ignore::spectrode_fast.ModelWarning")
+@pytest.mark.parametrize("kind", ["gaps", "matrix", "yes/no"])
+def test_fit_leads_with_major_as_components_does(frame, capsys, kind):
+    random = np.random.default_rng(0)
+    arguments = "d.csv"
+    if kind == "gaps":
+        arguments += " --robust"
+    elif kind == "matrix":
+        X = planted("white", 400, 40, random, (8, 200, 300))[1]
+        np.savetxt("d.csv", X)
+        np.save("matrix.npy", np.cov(X.T))
+        arguments = "matrix.npy --matrix --samples 400"
+    else:
+        X = yes_no_items("probit", 1000, 30, 2, 0.08, random)[1]
+        pd.DataFrame(X).add_prefix("item").to_csv("d.csv", index=False)
+    sentence = first_count(capsys, f"fit {arguments}")
+    assert sentence.startswith("Keep 2 components")
+    assert sentence == first_count(capsys, "components d.csv")

@@ -38,7 +38,12 @@ def _json_report(table: DataTable, estimate: Estimate, hints: list[str]) -> str:
     spectra = estimate.spectra
     components = None
     if count := estimate.components:
-        components = {"rank": count.rank, "share": count.explained, "doubtful": count.is_doubtful}
+        components = {
+            "rank": count.rank,
+            "share": count.explained,
+            "doubtful": count.is_doubtful,
+            "major": count.major,
+        }
     report = {
         "n": estimate.n_samples,
         "p": len(table.names),
@@ -55,15 +60,19 @@ def _json_report(table: DataTable, estimate: Estimate, hints: list[str]) -> str:
 
 
 def _count_sentences(count: ComponentCount) -> list[str]:
+    """Return the count to keep, and then the count that can be detected."""
+    keep = wording.keep_sentence(count.major, count.correlation_eigenvalues)
     if count.rank == 0:
-        return ["0 components stand above the noise: the columns look uncorrelated."]
+        return [keep, "0 components stand above the noise: the columns look uncorrelated."]
     detected = (
         f"{wording.components_stand(count.rank)} above the noise, with {count.explained:.0%} of "
-        "the variance (each column counting alike)."
+        "the variance (net of noise, each column counting alike)."
     )
+    if count.rank > count.major:
+        detected = f"In all, {detected}"
     if count.is_doubtful:
         detected += " The spectrum has no clear gap, so that count is rough."
-    return [detected]
+    return [keep, detected]
 
 
 def _condition_sentence(spectra: dict[str, Floats]) -> str:
