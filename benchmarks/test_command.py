@@ -26,8 +26,8 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
 
 
-def cost(*arguments):
-    """Return the time and the peak memory of a Python process."""
+def time_and_memory(*arguments):
+    """Return the seconds that a Python process takes, and its peak memory in kB."""
     command = [sys.executable, "-c", LAUNCH, sys.executable, *map(str, arguments)]
     env = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
     start = time.perf_counter()
@@ -35,21 +35,33 @@ def cost(*arguments):
     return time.perf_counter() - start, int(peak)
 
 
-@pytest.mark.parametrize("gaps", [False, True])
-@pytest.mark.parametrize(("n", "p", "digits"), [(8000, 500, 6), (2000, 1000, 16), (200_000, 20, 6)])
-def test_large_file(n, p, digits, gaps, benchmark, report, tmp_path):
+@pytest.mark.parametrize("has_missing", [False, True])
+@pytest.mark.parametrize(
+    ("n_samples", "n_features", "digits"), [(8000, 500, 6), (2000, 1000, 16), (200_000, 20, 6)]
+)
+def test_large_file(n_samples, n_features, digits, has_missing, benchmark, report, tmp_path):
     random = np.random.default_rng(0)
+    frame = pd.DataFrame(random.standard_normal((n_samples, n_features))).add_prefix("v")
+    flags = []
+    if has_missing:  # in about a tenth of the rows
+        frame = frame.mask(random.random(frame.shape) < 0.1 / n_features)
+        flags = ["--drop-missing"]
     path = tmp_path / "large.csv"
-    frame = pd.DataFrame(random.standard_normal((n, p))).add_prefix("v")
-    frame = frame.mask(random.random((n, p)) < gaps * 0.1 / p)
     frame.to_csv(path, index=False, float_format=f"%.{digits}f")
-    ours = "-m", "spectrode_fast", "fit", path, *["--drop-missing"] * gaps
-    benchmark.pedantic(cost, ours)
-    found = np.array([[cost(*ours), cost("-c", PANDAS, path)] for _ in range(9)])
-    (took, peak), (slower, larger) = np.median([found[:, 0], found[:, 0] / found[:, 1]], axis=1)
-    name = f"fit{' --drop-missing' * gaps}, {n:,} x {p:,}, {path.stat().st_size / 1e6:.0f} MB:"
-    report(f"{name} time / pandas'", slower, most=2, note=duration(took))
-    report(f"{name} memory", larger, most=1.5, note=f"{peak / 1e3:.0f} MB")
+    command = "-m", "spectrode_fast", "fit", path, *flags
+    benchmark.pedantic(time_and_memory, command)
+
+    ours = []
+    theirs = []
+    for _ in range(9):  # in turns, so that a change in the machine's load touches both
+        ours.append(time_and_memory(*command))
+        theirs.append(time_and_memory("-c", PANDAS, path))
+    seconds, peak = np.median(ours, axis=0)
+    time_ratio, memory_ratio = np.median(np.divide(ours, theirs), axis=0)
+    size = f"{n_samples:,} x {n_features:,}, {path.stat().st_size / 1e6:.0f} MB"
+    name = f"{' '.join(['fit', *flags])}, {size}:"
+    report(f"{name} time / pandas'", time_ratio, most=2, note=duration(seconds))
+    report(f"{name} memory", memory_ratio, most=1.5, note=f"{peak / 1e3:.0f} MB")
 
 
 def newest_first(n_rows):
@@ -72,9 +84,9 @@ def test_reading_in_time_order(kind, benchmark, report, tmp_path):
         read = pd.read_csv
     options = parse(["fit", str(path), "--halflife", "100"])
     assert np.array_equal(benchmark.pedantic(read_samples, [options]).values, frame[::-1])
-    ratio, took, _ = in_turns(
+    ratio, seconds, _ = in_turns(
         lambda: read_samples(options),
         lambda: read(path, index_col=0, parse_dates=True).sort_index(),
         rounds=5,
     )
-    report(f"read {kind}, {len(frame):,} x 20: time / pandas'", ratio, note=duration(took))
+    report(f"read {kind}, {len(frame):,} x 20: time / pandas'", ratio, note=duration(seconds))

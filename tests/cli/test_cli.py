@@ -255,13 +255,15 @@ def test_components(run):
     data = NOISE + gaussian(200, 2, 1) @ gaussian(2, 20, 2)
     frame = pd.DataFrame(data, [f"s{i}" for i in range(200)]).add_prefix("f").rename_axis("who")
     frame.to_csv("d.csv")
-    found, report = sf.count_components(data), json.loads(run("components d.csv --json").out)
-    assert report["rank"] == 2 and set(vars(found)) <= set(report)
-    assert_allclose(report["strengths"], found.strengths)
+    expected = sf.count_components(data)
+    report = json.loads(run("components d.csv --json").out)
+    assert report["rank"] == 2 and set(vars(expected)) <= set(report)
+    assert_allclose(report["strengths"], expected.strengths)
     assert "2 components stand" in run("components d.csv --output o.csv --plot o.png").out
     pd.testing.assert_frame_equal(pd.read_csv("o.csv", index_col=0), sf.denoise(frame))
-    out, values = run("fit d.csv").out, np.linalg.eigvalsh(np.cov(data.T))
-    assert f"2 components stand above the noise, with {found.explained:.0%}" in out
+    out = run("fit d.csv").out
+    values = np.linalg.eigvalsh(np.cov(data.T))
+    assert f"2 components stand above the noise, with {expected.explained:.0%}" in out
     assert f"is {values[-1] / values[0]:.3g} before" in out
     assert "--max-rank 1" in run("components d.csv --max-rank 1 --noise white").err
 
