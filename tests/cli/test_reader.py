@@ -20,7 +20,8 @@ FRAME = pd.DataFrame(VALUES, columns=NAMES)
 @pytest.fixture
 def read(tmp_path):
     def read(content, *flags):
-        path, notes = tmp_path / "table", []
+        path = tmp_path / "table"
+        notes = []
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         options = parse(["fit", "table", *flags])
         table = read_table(str(path), options, notes.append)

@@ -10,7 +10,8 @@ from ..common import gaussian
 
 VALUES = (gaussian(24, 3) * [1, 2, 4]).round(2)
 FRAME = pd.DataFrame(VALUES, columns=list("ABC"))
-DAYS, RANDOM = pd.bdate_range("2024-01-17", periods=24), np.random.default_rng(0)
+DAYS = pd.bdate_range("2024-01-17", periods=24)
+RANDOM = np.random.default_rng(0)
 DATED = FRAME.set_index(DAYS.rename("Date"))
 NAMED = FRAME.rename(index="site {}".format)
 BODY = DATED.to_csv(header=False)

@@ -3,8 +3,8 @@
 What is certain is skipped with a note. A doubt stops the command, naming the flag that settles it.
 
 The thresholds here are rules of thumb, not results of a theory. Each trades a miss against a false
-alarm, and its comment says which case it is for. tests/cli/test_screening.py has tables that must
-be caught and tables that must pass.
+alarm, and its comment says which case it is for. tests/cli/test_screening*.py have tables that
+must be caught and tables that must pass.
 """
 
 from ..._input import data
