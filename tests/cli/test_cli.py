@@ -14,9 +14,11 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 import spectrode_fast as sf
-from spectrode_fast._cli import fit, main, terminal
+from spectrode_fast._cli import fitting_methods, main, terminal
 from spectrode_fast._cli.arguments import parse
+from spectrode_fast._cli.commands import fit
 from spectrode_fast._cli.hints import find_hints
+from spectrode_fast._input import limits
 from spectrode_fast._plots.shrinkage import plot_ratio
 
 from ..common import ROOT, gaussian, start_python
@@ -85,9 +87,9 @@ def test_fit_of_unusual_shapes(run, data):
 
 
 def test_progress_on_a_terminal_only(run, monkeypatch):
-    monkeypatch.setattr(terminal, "_PATIENCE", 0)
+    monkeypatch.setattr(terminal, "_DELAY", 0)
     monkeypatch.setattr(terminal, "_TICK", 0.01)
-    monkeypatch.setattr(fit, "_summary", lambda *_: time.sleep(0.3) or "")
+    monkeypatch.setattr(fit, "_text_report", lambda *_: time.sleep(0.3) or "")
     assert "writing" not in run("fit DATA").err
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert "writing, " in run("fit DATA").err
@@ -147,6 +149,22 @@ def test_a_hint_names_the_flag_that_silences_it(run, data, flag, words):
     assert json.loads(run(f"fit d.npy --json {flag}").out)["hints"] == []
 
 
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        (NOISE / TAILS, "heavy-tailed"),
+        (NOISE * np.logspace(0, 5, 20), "units"),
+        (np.where(NOISE > 3, np.nan, NOISE), "missing"),
+    ],
+)
+def test_robust_is_not_offered_beside_a_flag_that_it_refuses(run, data, words):
+    np.save("d.npy", data)
+    status = int(np.isnan(data).any())
+    assert "--robust" in "".join(run("fit d.npy --halflife 500", status))
+    output = "".join(run("fit d.npy --ddof 1", status))
+    assert words in output and "--robust" not in output
+
+
 def test_the_size_leaves_outliers_out(run, capsys):
     data = NOISE * np.where(np.arange(200) % 20 == 10, 20, 1)[:, None]
     np.save("d.npy", data)
@@ -183,7 +201,7 @@ def test_dates_across_the_top_look_transposed(run):
 
 def hint_flags(samples, frame):
     table = samples(frame.to_csv(index=False), "--as-is", "--header")[0]
-    return set(find_hints(table, parse(["components", "d.csv"]), heavy=False))
+    return set(find_hints(table, parse(["components", "d.csv"])))
 
 
 WALKS = np.exp(0.02 * NOISE.cumsum(axis=0))
@@ -237,21 +255,23 @@ def test_components(run):
     data = NOISE + gaussian(200, 2, 1) @ gaussian(2, 20, 2)
     frame = pd.DataFrame(data, [f"s{i}" for i in range(200)]).add_prefix("f").rename_axis("who")
     frame.to_csv("d.csv")
-    found, report = sf.count_components(data), json.loads(run("components d.csv --json").out)
-    assert report["rank"] == 2 and set(vars(found)) <= set(report)
-    assert_allclose(report["strengths"], found.strengths)
+    expected = sf.count_components(data)
+    report = json.loads(run("components d.csv --json").out)
+    assert report["rank"] == 2 and set(vars(expected)) <= set(report)
+    assert_allclose(report["strengths"], expected.strengths)
     assert "2 components stand" in run("components d.csv --output o.csv --plot o.png").out
     pd.testing.assert_frame_equal(pd.read_csv("o.csv", index_col=0), sf.denoise(frame))
-    out, values = run("fit d.csv").out, np.linalg.eigvalsh(np.cov(data.T))
-    assert f"2 components stand above the noise, with {found.explained:.0%}" in out
+    out = run("fit d.csv").out
+    values = np.linalg.eigvalsh(np.cov(data.T))
+    assert f"2 components stand above the noise, with {expected.explained:.0%}" in out
     assert f"is {values[-1] / values[0]:.3g} before" in out
     assert "--max-rank 1" in run("components d.csv --max-rank 1 --noise white").err
 
 
 def test_a_result_too_large_to_write_is_refused_first(run, monkeypatch):
     np.save("wide.npy", gaussian(4, 60_000))
-    monkeypatch.setattr(fit.estimates, "plain", None)
-    monkeypatch.setattr(fit.files.limits, "memory", lambda: 4e9)
+    monkeypatch.setattr(fitting_methods, "plain", None)
+    monkeypatch.setattr(limits, "memory", lambda: 4e9)
     assert "--transpose" in run("fit wide.npy --output c.csv", status=1).err
 
 
