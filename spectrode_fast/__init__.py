@@ -8,7 +8,7 @@ import ast as _ast
 import importlib as _importlib
 import pkgutil as _pkgutil
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 # The module that defines each public name.
 _HOMES = {

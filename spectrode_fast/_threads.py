@@ -105,7 +105,12 @@ class Jobs:
                 self._n_done += len(run)
 
     def run(
-        self, work: Callable[[range], None], name: Callable[[int], str], progress: bool, unit: str
+        self,
+        work: Callable[[range], None],
+        name: Callable[[int], str],
+        *,
+        progress: bool,
+        unit: str,
     ) -> None:
         """Call `work` on every run of jobs, or raise the first job's error under its `name`.
 

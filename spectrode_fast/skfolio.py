@@ -96,7 +96,9 @@ class RobustCovariance(_BaseCovariance):
         values = _data.matrix_with_gaps(_checked_rows(self, X, reset=True, allow_missing=True))
         n_samples, n_assets = values.shape
         _require_room(n_assets)
-        _data.degrees_of_freedom(n_samples, self.assume_centered, None)  # refuses too few rows
+        _data.degrees_of_freedom(
+            n_samples, assume_centered=self.assume_centered, ddof=None
+        )  # refuses too few rows
         order, weights = _timeline(X, n_samples, sample_weight, self.halflife)
         order = _np.arange(n_samples) if order is None else order
         values = values[order]

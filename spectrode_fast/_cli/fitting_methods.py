@@ -11,7 +11,7 @@ from .._base.types import Floats, Numbers
 from .._components import model
 from .._components.binary import fewer_factors
 from .._components.doubts import doubts
-from .._components.parallel import parallel_analysis
+from .._components.parallel_analysis import parallel_analysis
 from .._components.prepared import Prepared, from_covariance, prepare
 from .._estimation.matrix import shrink_given
 from .._estimation.robust.covariance import RobustFit, robust_fit
@@ -66,7 +66,7 @@ def _count_components(prepare_data: Callable[[], Prepared]) -> ComponentCount | 
         return None
     eigenvalues, _, major = parallel_analysis(fitted, model.ALPHA)
     # As in `count_components`, no more are kept of yes/no items than they have factors.
-    if not fitted.exact and (factors := fewer_factors(fitted.data, fitted.rank, model.ALPHA)):
+    if not fitted.noiseless and (factors := fewer_factors(fitted.data, fitted.rank, model.ALPHA)):
         major = min(major, factors.number)
     is_doubtful = any("no true rank" in str(note) for note in doubts(fitted))
     return ComponentCount(
@@ -121,7 +121,7 @@ def plain(table: DataTable, options: argparse.Namespace) -> Estimate:
     if not result.varying.all():
         constant_labels = np.array(table.labels, object)[~result.varying]
         say(f"constant, and so of zero variance: {', '.join(map(repr, constant_labels))}")
-    components = _count_components(lambda: prepare(X, options.assume_centered))
+    components = _count_components(lambda: prepare(X, assume_centered=options.assume_centered))
     return _with_sphericity(
         _from_shrinkage(result, len(X), components),
         options,
@@ -176,7 +176,7 @@ def robust(table: DataTable, options: argparse.Namespace) -> Estimate:
         converged=result.converged,
         iterations=result.iterations,
         notes=result.notes,
-        components=_count_components(lambda: prepare(X, options.assume_centered)),
+        components=_count_components(lambda: prepare(X, assume_centered=options.assume_centered)),
     )
     if np.isnan(X).any():  # the test takes no missing values
         return estimate
@@ -189,7 +189,9 @@ def robust(table: DataTable, options: argparse.Namespace) -> Estimate:
 
 def matrix(table: DataTable, options: argparse.Namespace) -> Estimate:
     """Do what `shrink_matrix` does, with the degrees of freedom that the samples leave."""
-    freedom = data.degrees_of_freedom(options.samples, options.assume_centered, options.ddof)
+    freedom = data.degrees_of_freedom(
+        options.samples, assume_centered=options.assume_centered, ddof=options.ddof
+    )
     result = shrink_given(table.values, freedom, options.loss, None)
     n_features, rank = result.vectors.shape
     components = None

@@ -237,7 +237,9 @@ def count_components(
     >>> count.major, count.rank
     (2, 2)
     """
-    options = checked_options(noise, assume_centered, alpha, max_rank)
+    options = checked_options(
+        noise, assume_centered=assume_centered, alpha=alpha, max_rank=max_rank
+    )
     model = fit_table(X, options)
     result = describe(model, options.alpha)
     issue_warnings(model.data.notes + doubts(model))

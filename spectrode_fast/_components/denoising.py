@@ -31,7 +31,7 @@ def denoise_matrix(
         return np.where(missing, first_observed(table, missing), table), []
     signal = signal_of(model)
     notes = model.data.notes
-    if model.cut_short:
+    if model.reached_max_rank:
         message = (
             f"the count reached max_rank = {model.rank}, so the rest may be signal too, and "
             "nothing was removed. Given a rank, denoise removes all beyond it"
@@ -126,7 +126,12 @@ def _denoise_stack(
         for index in indices.tolist():
             jobs.attempt(index, denoise_one, index)
 
-    jobs.run(denoise_run, lambda index: _matrix_name(index, stack_shape), progress, "matrix")
+    jobs.run(
+        denoise_run,
+        lambda index: _matrix_name(index, stack_shape),
+        progress=progress,
+        unit="matrix",
+    )
     return signals.reshape(stack.shape), _summarised(notes_by_matrix, stack_shape)
 
 
@@ -195,7 +200,9 @@ def denoise(
     >>> sf.denoise(X.reshape(3, 100, 100), noise="white").shape
     (3, 100, 100)
     """
-    options = checked_options(noise, assume_centered, ALPHA, max_rank, rank=rank)
+    options = checked_options(
+        noise, assume_centered=assume_centered, alpha=ALPHA, max_rank=max_rank, rank=rank
+    )
     threads = worker_count(workers)
     X = dense(X)
     array = checks.numeric("X", X, allow_complex=True, allow_missing=True)

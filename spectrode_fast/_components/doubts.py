@@ -98,7 +98,7 @@ def doubts(model: Model) -> list[Warning]:
             "the columns' units are very unequal, and noise='correlated' takes them as they are, "
             "so the largest columns decide the count. Divide each by its standard deviation first"
         )
-    if model.cut_short:
+    if model.reached_max_rank:
         messages.append(
             f"the count reached max_rank = {model.rank}, so there may be more. {_SMOOTH}: keep "
             "the major components"

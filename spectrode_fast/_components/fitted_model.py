@@ -32,7 +32,7 @@ class Model(NamedTuple):
     white_noise: WhiteNoise  # its n and p are less what exact dependence has taken
     rank: int
     noiseless: bool = False  # the data have exactly low rank
-    cut_short: bool = False  # the count reached its limit
+    reached_max_rank: bool = False  # the count reached its limit
     correlation_eigenvalues: Floats | None = None  # of the plain correlation matrix, if at hand
     counts: Counts | None = None  # for noise="poisson"
     factors: Factors | None = None  # of yes/no items, if the rank was lowered to their number

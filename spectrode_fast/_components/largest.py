@@ -55,7 +55,7 @@ class _TracyWidom(Frozen):
         slopes = np.where(lesser_odds == 0, 0.0, self._log_odds(x, derivative=True))
         return slopes * lesser_odds / (1 + lesser_odds) ** 2 / self._scale
 
-    def _cumulative(self, x: Floats, upper: bool) -> Floats:
+    def _cumulative(self, x: Floats, *, upper: bool) -> Floats:
         # sf = 1 / (1 + exp(L)), and cdf = 1 / (1 + exp(-L)).
         with np.errstate(over="ignore"):
             exponent = self._log_odds(x) if upper else -self._log_odds(x)
@@ -66,7 +66,7 @@ class _TracyWidom(Frozen):
             exponent = self._log_odds(x) if upper else -self._log_odds(x)
             return -np.logaddexp(0.0, exponent)
 
-    def _quantile(self, q: Floats, upper: bool) -> Floats:
+    def _quantile(self, q: Floats, *, upper: bool) -> Floats:
         field = self._field
         with np.errstate(all="ignore"):
             target = (np.log(q) - np.log1p(-q)) * (-1 if upper else 1)
@@ -77,7 +77,7 @@ class _TracyWidom(Frozen):
         return self._centre + self._scale * np.where(np.isfinite(target), s, target)
 
     def _integral(
-        self, h: Function, low: float, high: float, atoms: bool = True
+        self, h: Function, low: float, high: float, *, atoms: bool = True
     ) -> float | complex:
         standard_ends = np.linspace(*_QUADRATURE_RANGE, _QUADRATURE_PIECES + 1)
         ends = (self._centre + self._scale * standard_ends).clip(low, high)

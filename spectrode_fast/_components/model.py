@@ -39,10 +39,10 @@ class Options(NamedTuple):
 
 def checked_options(
     noise: str,
+    *,
     assume_centered: bool,
     alpha: Real,
     max_rank: Whole | None,
-    *,
     rank: Whole | None = None,
 ) -> Options:
     """Check the arguments that the public functions share."""
@@ -116,10 +116,10 @@ def _fit_with_rescaling(model: Model, options: Options) -> Model:
         scaled = rank_search.fit_rank_and_scaling(
             data, spectrum, model.white_noise, alpha=options.alpha, max_rank=max_rank
         )
-        cut_short = scaled.rank == max_rank
+        reached_max_rank = scaled.rank == max_rank
     else:
         scaled = rank_search.fit_scaling(data, spectrum, model.white_noise, rank=options.rank)
-        cut_short = False
+        reached_max_rank = False
     # The scaling is the mean over a column, of which only a part holds noise.
     noisy_fraction = imputation.noisy_fraction(data.missing)
     entry_deviations = scaled.scaling.column_deviations / np.sqrt(noisy_fraction)
@@ -131,7 +131,7 @@ def _fit_with_rescaling(model: Model, options: Options) -> Model:
         eigenvectors=scaled.spectrum.eigenvectors,
         white_noise=model.white_noise._replace(inflation=scaled.inflation),
         rank=scaled.rank,
-        cut_short=cut_short,
+        reached_max_rank=reached_max_rank,
     )
 
 
@@ -168,9 +168,9 @@ def _fit_without_rescaling(model: Model, options: Options, known_variances: Floa
         model.eigenvalues, laws, options.alpha, correlated=options.noise == "correlated"
     )
     if known_variances is not None and options.max_rank is None:  # no noise need be left to see
-        return model._replace(rank=rank, cut_short=False)
+        return model._replace(rank=rank, reached_max_rank=False)
     max_rank = min(_max_rank(options, model.eigenvalues.size), laws.centres.size - 1)
-    return model._replace(rank=min(rank, max_rank), cut_short=rank >= max_rank)
+    return model._replace(rank=min(rank, max_rank), reached_max_rank=rank >= max_rank)
 
 
 def fit(data: Prepared, options: Options, known_variances: Floats | None = None) -> Model:
@@ -209,7 +209,7 @@ def _with_fewer_factors(model: Model, options: Options) -> Model:
     factors = binary.fewer_factors(model.data, model.rank, options.alpha)
     if factors is None:
         return model
-    return model._replace(rank=factors.number, cut_short=False, factors=factors)
+    return model._replace(rank=factors.number, reached_max_rank=False, factors=factors)
 
 
 def fit_table(X: ArrayLike, options: Options, known_variances: Floats | None = None) -> Model:

@@ -84,7 +84,7 @@ def parallel_analysis(model: Model, alpha: float) -> ParallelAnalysis:
 
     n_above = int(np.count_nonzero(eigenvalues > threshold))
     # A rank that was cut short is only a lower bound, so it does not raise the threshold.
-    n_confirmed = n_above if model.cut_short else min(n_above, model.rank)
+    n_confirmed = n_above if model.reached_max_rank else min(n_above, model.rank)
     if n_confirmed and not model.scaling.rows_are_alike():
         n_confirmed = min(n_confirmed, _count_on_whitened_rows(model, noise, alpha))
     if n_confirmed < n_above:

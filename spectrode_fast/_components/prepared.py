@@ -188,7 +188,7 @@ def _varying_columns(rows: Numbers, location: Numbers, eps: Floats) -> Mask:
     return varies
 
 
-def prepare(X: ArrayLike, assume_centered: bool, *, counts: Floats | None = None) -> Prepared:
+def prepare(X: ArrayLike, *, assume_centered: bool, counts: Floats | None = None) -> Prepared:
     """Check and centre the data, and leave out what is empty, constant or repeated.
 
     If X was scaled from `counts`, those say which rows repeat. Repeated columns then stay, because
@@ -199,7 +199,13 @@ def prepare(X: ArrayLike, assume_centered: bool, *, counts: Floats | None = None
     missing = np.isnan(table)
     notes = [] if missing.any() else symmetry_notes(table)
     n_samples, n_features = table.shape
-    if min(data.degrees_of_freedom(n_samples, assume_centered, None), n_features) < 2:
+    if (
+        min(
+            data.degrees_of_freedom(n_samples, assume_centered=assume_centered, ddof=None),
+            n_features,
+        )
+        < 2
+    ):
         raise ValueError(
             f"X is {n_samples} x {n_features}, too small to tell components from noise: that "
             "takes 2 features and 2 degrees of freedom"

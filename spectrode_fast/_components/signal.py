@@ -164,7 +164,7 @@ def _signal_in_rows(model: Model) -> Numbers:
         (factors * scores) V^H D + mean,    scores = (rows - mean) D^-1 V.
     """
     rows = model.rows
-    if model.cut_short:  # what is left is not noise, or not only
+    if model.reached_max_rank:  # what is left is not noise, or not only
         return rows
     scales = model.scaling.column_deviations
     rows_differ = not model.scaling.rows_are_alike()

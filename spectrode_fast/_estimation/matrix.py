@@ -10,7 +10,7 @@ from .._base.types import Floats, Numbers, Real
 from .._base.warnings import issue_warnings
 from .._input import checks, data, spectra
 from .._kernels.basics import EPS
-from .._limit.psd import PSD, as_rows
+from .._limit.psd import PSD, as_row_spectrum
 from .population import MAX_ITER, fit_eigenvalues, positive_rows, without_faint_rows
 from .row_spectra import quantiles
 from .shrinkage import Shrinkage
@@ -114,7 +114,7 @@ def shrink_given(
     matrix = spectra.symmetric_matrix("S", S)
     eps = max(float(np.max(data.column_precision(S))), spectra.shown_precision(matrix))
     n = checks.positive_number("n", n)
-    rows = as_rows(row_spectrum)
+    rows = as_row_spectrum(row_spectrum)
     if n < 1:
         raise ValueError(f"n must be at least 1, got {n}: it counts samples")
 

@@ -11,7 +11,7 @@ from .._base.warnings import AccuracyWarning, ModelWarning, issue_warnings
 from .._input import checks, spectra
 from .._limit import batches
 from .._limit.esd import ESD
-from .._limit.psd import PSD, as_psd, as_rows, mixture
+from .._limit.psd import PSD, as_psd, as_row_spectrum, mixture
 from .._limit.spectrode import checked_solve
 from . import twins
 from .losses import LOSSES
@@ -238,7 +238,7 @@ def estimate_spectrum(
     """
     n = checks.positive_number("n", n)
     max_iter = checks.whole_number("max_iter", max_iter, 1)
-    rows = as_rows(row_spectrum)
+    rows = as_row_spectrum(row_spectrum)
     sample = spectra.sample_eigenvalues(
         "sample_eigenvalues", sample_eigenvalues, positive_rows(n, rows), _MATRIX_HINT
     )

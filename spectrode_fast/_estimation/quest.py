@@ -14,8 +14,8 @@ from .._input.spectra import eigenvalues
 from .._kernels.quest import bins
 from .._kernels.solve import layout
 from .._limit import batches, coupling
-from .._limit.psd import PSD, as_psd, as_rows, mixture
-from .._limit.unknowns import solve_both
+from .._limit.psd import PSD, as_psd, as_row_spectrum, mixture
+from .._limit.unknowns import solve_u_and_y
 
 _SLICE = 200_000_000  # terms in one call into a kernel, during which Ctrl-C goes unnoticed
 _NO_SERIES = np.empty((0, 2 * layout.ORDER))
@@ -115,7 +115,7 @@ def _quadrature(
     nodes = np.ascontiguousarray(nodes[:n_rows, :n_nodes])
     if settings.with_u and row_spectrum:
         coupled = coupling.couple(psd, p / n, row_spectrum)
-        u = solve_both(coupled, solution.edges, nodes[bins.POINT] + 0j)[:, 0]
+        u = solve_u_and_y(coupled, solution.edges, nodes[bins.POINT] + 0j)[:, 0]
         nodes[bins.ANCHOR] = u.real
         nodes[bins.OFFSET] = 0.0
         nodes[bins.HEIGHT] = u.imag
@@ -180,7 +180,7 @@ def quest(tau: ArrayLike, n: Real, *, row_spectrum: PSD | ArrayLike | None = Non
     array([0.    , 0.    , 0.8411, 3.1589])
     """
     tau, n = _checked(tau, n)
-    quadrature = _quadrature(tau, n, as_rows(row_spectrum), _FOR_VALUES)
+    quadrature = _quadrature(tau, n, as_row_spectrum(row_spectrum), _FOR_VALUES)
     if quadrature.warning:
         warnings.warn(quadrature.warning, AccuracyWarning, stacklevel=2)
     means = quadrature.bin_means(quadrature.nodes[bins.POINT])
@@ -225,7 +225,7 @@ def quest_jacobian(
     """
     tau, n = _checked(tau, n)
     limits.require(tau.size, limits.JACOBIAN_SIDE, "the length of tau, for a Jacobian")
-    rows = as_rows(row_spectrum)
+    rows = as_row_spectrum(row_spectrum)
     quadrature = _quadrature(tau, n, rows, _FOR_JACOBIAN)
     if quadrature.warning:
         warnings.warn(quadrature.warning, AccuracyWarning, stacklevel=2)

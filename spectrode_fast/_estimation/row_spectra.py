@@ -38,7 +38,7 @@ _LEAST_EIGENVALUE = 1e-15  # of the largest: the rounding of `eigvalsh`
 _GOLDEN = 0.6180339887498949  # (sqrt(5) - 1) / 2, whose multiples spread evenly modulo 1
 
 
-def estimate_correlations(rows: Numbers, centred: bool) -> Floats | None:
+def estimate_correlations(rows: Numbers, *, centred: bool) -> Floats | None:
     """Return the rows' autocorrelations from lag 1, pooled over the columns whatever their units.
 
     They are those of an autoregression, which makes them positive definite. Its filter solves the
@@ -133,7 +133,7 @@ def _correlated_eigenvalues(correlations: Floats, weights: Floats, *, centred: b
     return np.maximum(eigenvalues, _LEAST_EIGENVALUE * eigenvalues[-1])
 
 
-def row_eigenvalues(weights: Floats, lags: Floats | None, centred: bool) -> Floats:
+def row_eigenvalues(weights: Floats, lags: Floats | None, *, centred: bool) -> Floats:
     """Return B's ascending eigenvalues: one for each row of positive weight, less the mean's.
 
     `lags` holds the correlations at lags 1, 2, ..., or is None for independent rows.

@@ -106,7 +106,9 @@ def _checked_sample(
             row_weights = positive / positive.sum()
 
     n_samples = len(rows)
-    n = data.degrees_of_freedom(n_samples, options.assume_centered, options.ddof)
+    n = data.degrees_of_freedom(
+        n_samples, assume_centered=options.assume_centered, ddof=options.ddof
+    )
     location = np.zeros(rows.shape[1], rows.dtype)
     if not options.assume_centered:
         rows, location = data.centred(rows, row_weights)

@@ -107,5 +107,5 @@ def each_matrix(
         else:
             jobs.attempt(job, estimate, job)
 
-    jobs.run(work, name, progress, "matrix")
+    jobs.run(work, name, progress=progress, unit="matrix")
     return estimates, _one_of_each_kind(notes_by_job, name)

@@ -63,7 +63,7 @@ def row_notes(
         notes.append(diagnosis.heavy_tails(scale_variance, remedy))
 
     is_centred = sample.dof < n_samples
-    rho = diagnosis.lag_one(rows, total, moments, is_centred)
+    rho = diagnosis.lag_one(rows, total, moments, centred=is_centred)
     if n_features * rho**2 > _MATERIAL_SHIFT:
         advice = "Test the residuals of an autoregression, or rows that lie far enough apart"
         notes.append(diagnosis.correlated(rho, advice))

@@ -64,7 +64,7 @@ class Sample(NamedTuple):
 def make_sample(X: ArrayLike, *, assume_centered: bool, ddof: Whole | None) -> Sample:
     """Check the data, and centre them."""
     rows = data.data_matrix(X, allow_complex=True)
-    dof = data.degrees_of_freedom(len(rows), assume_centered, ddof)
+    dof = data.degrees_of_freedom(len(rows), assume_centered=assume_centered, ddof=ddof)
     if dof < 2:
         raise ValueError(f"X has {len(rows)} samples and 1 degree of freedom, too few for a test")
     if not assume_centered:

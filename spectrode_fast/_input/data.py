@@ -107,7 +107,7 @@ def require_range(size: float) -> None:
         raise ValueError(f"X varies by {size:.3g}, whose square is out of range: rescale it")
 
 
-def degrees_of_freedom(n_samples: int, assume_centered: bool, ddof: Whole | None) -> int:
+def degrees_of_freedom(n_samples: int, *, assume_centered: bool, ddof: Whole | None) -> int:
     """Return n_samples - ddof. By default ddof is 1, or 0 if the mean is known."""
     n_lost = int(not assume_centered) if ddof is None else checks.whole_number("ddof", ddof, 0)
     if n_samples == 1:

@@ -115,14 +115,14 @@ class ESD(Frozen):
         _density_kernel(self._solution.table, x, out)
         return out
 
-    def _cumulative(self, x: Floats, upper: bool) -> Floats:
+    def _cumulative(self, x: Floats, *, upper: bool) -> Floats:
         if self._solution.masses.size == 0:
             return np.where(np.isnan(x), np.nan, (x >= 0) != upper)
         out = np.empty(x.size)
         lookup.cumulative(self._solution.table, x, upper, out)
         return out
 
-    def _quantile(self, q: Floats, upper: bool) -> Floats:
+    def _quantile(self, q: Floats, *, upper: bool) -> Floats:
         if self._solution.masses.size == 0:
             return np.where((q >= 0) & (q <= 1), 0.0, np.nan)
         out = np.empty(q.size)
@@ -169,7 +169,7 @@ class ESD(Frozen):
             return k <= -0.5
         return k <= -1
 
-    def _integral(self, h: Function, low: float, high: float, atoms: bool = True) -> Any:
+    def _integral(self, h: Function, low: float, high: float, *, atoms: bool = True) -> Any:
         def checked_h(x: Floats) -> Numbers:
             return checks.call_vectorised("h", h, x)
 

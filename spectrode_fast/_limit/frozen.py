@@ -19,7 +19,7 @@ T = TypeVar("T")
 class _TailMethod(Protocol):
     """A method on flat arrays that measures mass from below, or with `upper` from above."""
 
-    def __call__(self, points: Floats, /, upper: bool) -> Floats: ...
+    def __call__(self, points: Floats, /, *, upper: bool) -> Floats: ...
 
 
 def _look_up(method: _TailMethod, name: str, points: ArrayLike, *, upper: bool) -> Floats:
@@ -62,13 +62,13 @@ class Frozen(abc.ABC):
     def _density(self, x: Floats) -> Floats: ...
 
     @abc.abstractmethod
-    def _cumulative(self, x: Floats, upper: bool) -> Floats: ...
+    def _cumulative(self, x: Floats, *, upper: bool) -> Floats: ...
 
     @abc.abstractmethod
-    def _quantile(self, q: Floats, upper: bool) -> Floats: ...
+    def _quantile(self, q: Floats, *, upper: bool) -> Floats: ...
 
     @abc.abstractmethod
-    def _integral(self, h: Function, low: float, high: float, atoms: bool = True) -> Any:
+    def _integral(self, h: Function, low: float, high: float, *, atoms: bool = True) -> Any:
         """Integrate h over [low, high], with any mass at a point unless told otherwise."""
 
     def _moment_diverges(self, k: float) -> bool:
@@ -77,8 +77,8 @@ class Frozen(abc.ABC):
 
     def _log_cumulative(self, x: Floats, upper: bool) -> Floats:
         """Return the logarithm of a tail's mass, from whichever tail is the smaller."""
-        mass = self._cumulative(x, upper)
-        complement = self._cumulative(x, not upper)
+        mass = self._cumulative(x, upper=upper)
+        complement = self._cumulative(x, upper=not upper)
         with np.errstate(divide="ignore"):
             from_complement = np.log1p(-complement) + 0.0  # adding 0 turns -0.0 into 0.0
             return np.where(mass < 0.5, np.log(mass), from_complement)

@@ -13,7 +13,7 @@ from .._input import checks
 from .._threads import Jobs, out_of_turn, worker_count
 from . import batches
 from .esd import ESD
-from .psd import PSD, as_psd, as_rows
+from .psd import PSD, as_psd, as_row_spectrum
 
 Spectrum = PSD | ArrayLike
 
@@ -128,9 +128,9 @@ def spectrode_many(
     [2, 2, 1]
     """
     tol = checks.positive_number("tol", tol)
-    sweep = _Sweep(_pairs(psds, gammas), tol, worker_count(workers), as_rows(row_spectrum))
+    sweep = _Sweep(_pairs(psds, gammas), tol, worker_count(workers), as_row_spectrum(row_spectrum))
     work = functools.partial(sweep.jobs.in_turn, sweep.work)
-    sweep.jobs.run(work, "row {} of psds".format, progress, "ESD")
+    sweep.jobs.run(work, "row {} of psds".format, progress=progress, unit="ESD")
     for row, trouble in sorted(sweep.troubles.items()):
         warnings.warn(f"row {row} of psds: {trouble}", AccuracyWarning, stacklevel=2)
     return [sweep.results[row] for row in range(len(sweep.pairs))]

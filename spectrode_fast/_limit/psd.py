@@ -243,7 +243,7 @@ def as_psd(value: PSD | ArrayLike, name: str = "psd") -> PSD:
     return _from_mixture(Mixture(atoms, _equal_weights(atoms.size), _NO_BOXES, totals))
 
 
-def as_rows(value: PSD | ArrayLike | None) -> PSD | None:
+def as_row_spectrum(value: PSD | ArrayLike | None) -> PSD | None:
     """Return a row spectrum scaled to mean 1, or None."""
     if value is None:
         return None

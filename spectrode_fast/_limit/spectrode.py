@@ -12,7 +12,7 @@ from .._kernels.solve.support import X
 from . import batches, coupling, paper
 from .esd import ESD
 from .fields import find_edges, make_field
-from .psd import PSD, as_psd, as_rows
+from .psd import PSD, as_psd, as_row_spectrum
 
 
 def checked_solve(psd: PSD, gamma: float, tol: float, rows: PSD | None = None) -> ESD:
@@ -81,7 +81,7 @@ def spectrode(
     """
     gamma = checks.positive_number("gamma", gamma)
     tol = checks.positive_number("tol", tol)
-    return checked_solve(as_psd(psd), gamma, tol, as_rows(row_spectrum))
+    return checked_solve(as_psd(psd), gamma, tol, as_row_spectrum(row_spectrum))
 
 
 def support(
@@ -127,7 +127,7 @@ def support(
     """
     psd = as_psd(psd)
     gamma = checks.positive_number("gamma", gamma)
-    row_psd = coupling.unequal(as_rows(row_spectrum))
+    row_psd = coupling.unequal(as_row_spectrum(row_spectrum))
     if eps is not None:
         if row_psd is not None:
             raise ValueError("the paper's grid scan holds only for equal weights: leave eps out")

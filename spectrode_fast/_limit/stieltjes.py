@@ -16,8 +16,8 @@ from .._kernels.solve import resolvent
 from .._kernels.solve.support import COUPLED_COLUMNS, X
 from .._kernels.sums.field import Field, least_point
 from . import coupling, derivatives, fields
-from .psd import PSD, as_psd, as_rows, mixture
-from .unknowns import SLICE, solve_both, solve_u
+from .psd import PSD, as_psd, as_row_spectrum, mixture
+from .unknowns import SLICE, solve_u, solve_u_and_y
 
 # Within this fraction of the lowest edge, a transform that is smooth at 0 is constant to rounding.
 _AT_ZERO = 1e-20
@@ -91,7 +91,7 @@ def _with_equal_weights(
 
 def _with_rows(request: Request, both: coupling.Coupling, edges: Floats, z: Complexes) -> Complexes:
     """Solve for u and y. Then ``m = -E[u / (u - t)] / z`` and ``v = -E[y / (y - w)] / z``."""
-    u, y = solve_both(both, edges, z).T
+    u, y = solve_u_and_y(both, edges, z).T
     if request.derivative > 0:
         series = derivatives.with_rows(
             _means(both.field, u),
@@ -307,7 +307,7 @@ def stieltjes(
         raise TypeError(f"companion must be True or False, got {companion!r:.80}")
     request = Request(
         psd=as_psd(psd),
-        row_psd=coupling.unequal(as_rows(row_spectrum)),
+        row_psd=coupling.unequal(as_row_spectrum(row_spectrum)),
         companion=bool(companion),
         derivative=checked_derivative(derivative),
         edges=None,

@@ -90,7 +90,7 @@ def _positive_median(psd: PSD) -> float:
     return mixture(psd).ppf(np.array([level]))[0]
 
 
-def solve_both(both: Coupling, edges: Floats, z: Complexes) -> Complexes:
+def solve_u_and_y(both: Coupling, edges: Floats, z: Complexes) -> Complexes:
     """Return rows of (u, y) at finite points other than 0."""
     near_zero = 0.0
     is_nearly_square = abs(both.field.excess) < _NEAR * mixture(both.row_psd).positive_mass()

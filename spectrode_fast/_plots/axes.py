@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
 
 
-def given_or_new(ax: "Axes | None") -> "Axes":
+def axes_or_new(ax: "Axes | None") -> "Axes":
     """Return the caller's axes, or those of a new figure."""
     if ax is not None:
         return ax

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._base.types import Floats
 from .._input.spectra import eigenvalues
-from .axes import given_or_new, label_log_axis
+from .axes import axes_or_new, label_log_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -245,7 +245,7 @@ def _draw_counts(ax: "Axes", esd: Distribution, sample: _Sample) -> None:
 
 def plot_esd(esd: Distribution, ax: "Axes | None", sample: ArrayLike | None) -> "Axes":
     """Do the work of `ESD.plot`. Axes that hold a picture already keep their scale."""
-    ax = given_or_new(ax)
+    ax = axes_or_new(ax)
     groups = _NO_SAMPLE if sample is None else _split_sample(esd, sample)
     is_empty = not ax.has_data()
     log = ax.get_xscale() == "log" or (is_empty and _needs_log_axis(esd, groups))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._base.types import Floats
-from .axes import given_or_new, label_log_axis
+from .axes import axes_or_new, label_log_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +19,7 @@ def plot_scree(
     eigenvalues: Floats, *, major: int, rank: int, major_threshold: float, ax: "Axes | None"
 ) -> "Axes":
     """Do the work of `Components.plot`."""
-    ax = given_or_new(ax)
+    ax = axes_or_new(ax)
     n_positive = int(np.count_nonzero(eigenvalues))
     shown = eigenvalues[: min(n_positive, rank + _MAX_NOISE_SHOWN)]
     numbers = np.arange(1, shown.size + 1)

@@ -63,7 +63,7 @@ def _relative_row_sizes(rows: Numbers, eigenvalues: Floats, vectors: Numbers) ->
 
 
 def decompose(
-    rows: Numbers, n: int, exact: bool, eps: Floats | float, offsets: Floats, graded: bool
+    rows: Numbers, n: int, *, exact: bool, eps: Floats | float, offsets: Floats, graded: bool
 ) -> tuple[Floats, Numbers]:
     """Return the positive eigenvalues of ``rows.T @ rows.conj()``, ascending, and their vectors.
 

@@ -114,7 +114,7 @@ def tail_excess(
     return float((variance - expected) / (1 + gaussian))
 
 
-def lag_one(rows: Numbers, total: float, row_moments: Moments, centred: bool) -> float:
+def lag_one(rows: Numbers, total: float, row_moments: Moments, *, centred: bool) -> float:
     """Return the correlation of neighbouring rows, or 0 unless it is decisive.
 
     It is the sum of their products over `total`, the sum of the squared lengths. Centring lowers it

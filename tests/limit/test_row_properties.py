@@ -35,7 +35,7 @@ def test_closed_form_cdf(psd, rows, gamma):
     esd = sf.spectrode(psd, gamma, row_spectrum=rows)
     x, rows = bulk(esd), esd.row_spectrum
     assume(rows.atoms.size > 1)
-    u, y = unknowns.solve_both(coupling.couple(psd, gamma, rows), esd._solution.edges, x + 0j).T
+    u, y = unknowns.solve_u_and_y(coupling.couple(psd, gamma, rows), esd._solution.edges, x + 0j).T
     g = gamma * (psd.weights @ (psd.atoms[:, None] / (psd.atoms[:, None] - u)))
     assert_allclose(-u * y * g, x, rtol=1e-7)
     turns = [

@@ -48,12 +48,12 @@ def _json_report(table: DataTable, components: Components, hints: list[str]) -> 
     return json.dumps(report, allow_nan=False)
 
 
-def _count_sentences(components: Components, noise: str, *, cut_short: bool) -> list[str]:
+def _count_sentences(components: Components, noise: str, *, reached_max_rank: bool) -> list[str]:
     """Return the count to keep, and then the count that can be detected."""
     major = components.major
     has_small = components.rank > major
     detected = f"{wording.components_stand(components.rank)} above {_NOISES[noise]}."
-    if cut_short:
+    if reached_max_rank:
         detected = f"At least {detected}"
     elif has_small:
         detected = f"In all, {detected}"
@@ -62,7 +62,7 @@ def _count_sentences(components: Components, noise: str, *, cut_short: bool) -> 
     return [wording.keep_sentence(major, components.correlation_eigenvalues), detected]
 
 
-def _component_table(components: Components, *, cut_short: bool) -> list[str]:
+def _component_table(components: Components, *, reached_max_rank: bool) -> list[str]:
     """Return a line for each component, and one for the first eigenvalue that was not counted."""
     lines = []
     for k, pvalue in enumerate(components.pvalues[: components.eigenvalues.size]):
@@ -71,7 +71,7 @@ def _component_table(components: Components, *, cut_short: bool) -> list[str]:
         elif k < components.rank:
             kind = "small"
         else:
-            kind = "uncounted" if cut_short else "noise"
+            kind = "uncounted" if reached_max_rank else "noise"
         cells = [
             str(k + 1),
             f"{components.correlation_eigenvalues[k]:.5g}",
@@ -92,17 +92,19 @@ def _text_report(
     hints: list[str],
     options: argparse.Namespace,
     *,
-    cut_short: bool,
+    reached_max_rank: bool,
 ) -> str:
     size = f"n = {len(table.values)} samples, p = {len(table.names)} features"
     if n_missing := np.count_nonzero(np.isnan(table.values)):
         size += f", {n_missing:,} missing"
-    sentences = _count_sentences(components, options.noise, cut_short=cut_short) + hints
+    sentences = (
+        _count_sentences(components, options.noise, reached_max_rank=reached_max_rank) + hints
+    )
     lines = [
         size,
         *map(wording.paragraph, sentences),
         "",
-        *_component_table(components, cut_short=cut_short),
+        *_component_table(components, reached_max_rank=reached_max_rank),
         "",
         f"thresholds at the level {options.alpha:g}: {components.major_threshold:.5g} for the "
         f"eigenvalue, and {components.threshold:.5g} over noise",
@@ -116,7 +118,7 @@ def _denoised(table: DataTable, model: Model, settings: Options) -> Numbers:
     It is not the same if the count reached its limit, or was lowered to the factors of yes/no
     items, since denoising counts further.
     """
-    if not model.cut_short and model.factors is None:
+    if not model.reached_max_rank and model.factors is None:
         return signal_of(model)
     signal, notes = denoise_matrix(labelled_values(table), settings)
     issue_warnings(note for note in notes if "nothing was removed" in str(note))
@@ -163,5 +165,7 @@ def run(options: argparse.Namespace) -> None:
     if options.json:
         report = _json_report(table, components, hints)
     else:
-        report = _text_report(table, components, hints, options, cut_short=model.cut_short)
+        report = _text_report(
+            table, components, hints, options, reached_max_rank=model.reached_max_rank
+        )
     output_files.deliver(options, contents, report, hints)

@@ -96,7 +96,7 @@ def estimate_autocorrelations(
     rows = _standardised(table, row_weights)
     if only_if_evident and not _is_evidently_autocorrelated(rows, centred=table.centred):
         return None
-    return estimate_correlations(rows, table.centred)
+    return estimate_correlations(rows, centred=table.centred)
 
 
 def rows_per_sample(autocorrelations: Floats | None) -> float:

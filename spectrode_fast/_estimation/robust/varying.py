@@ -49,7 +49,7 @@ def _row_spectrum(table: Observations, autocorrelations: Floats | None) -> Float
         autocorrelations = autocorrelations[: weights.size - 1]
     elif weights.min() == weights.max():
         return None
-    return row_eigenvalues(weights, autocorrelations, table.centred)
+    return row_eigenvalues(weights, autocorrelations, centred=table.centred)
 
 
 def _shrink_with(rounds: Rounds, weights: Floats, settings: Settings) -> Floats:
