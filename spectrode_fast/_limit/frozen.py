@@ -25,9 +25,9 @@ class _TailMethod(Protocol):
 def _look_up(method: _TailMethod, name: str, points: ArrayLike, *, upper: bool) -> Floats:
     """Apply a method to the caller's points, which are the argument `name`. Keep their shape."""
     if checks.is_flat(points):  # the usual case, which must cost little beside a solve
-        return method(points, upper)  # type: ignore[arg-type]
+        return method(points, upper=upper)  # type: ignore[arg-type]
     array = checks.numeric(name, points)
-    return method(checks.flat(array), upper).reshape(array.shape)[()]
+    return method(checks.flat(array), upper=upper).reshape(array.shape)[()]
 
 
 def _either(names: tuple[str, str], first: T | None, second: T | None) -> T | None:
