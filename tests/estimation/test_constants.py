@@ -70,7 +70,8 @@ def twin_collapse(*, n, p, n_pairs, distance, from_matrix=False):
 
 
 def skewed_means():
-    table = skewed(seed=0, n_normal=5, n_lognormal=3, correlation=0.3)
+    """Return the greatest error, where many means are each biased by little beyond chance."""
+    table = skewed(seed=0, n_normal=0, n_lognormal=20, correlation=0.0, n_samples=500)
     error_of_means, _, _ = errors_from_the_sample(table)
     return error_of_means
 
@@ -275,7 +276,7 @@ CASES = [
         0.02,
     ),
     ("robust.consistency._CHANCE", 1e3, skewed_variances, 2.5),
-    ("robust.consistency._CHANCE_TOGETHER", 1e3, skewed_means, 2.5),
+    ("robust.consistency._CHANCE_TOGETHER", 1e3, skewed_means, 1.0),
     ("robust.consistency._MOST_SCORE", np.inf, variances_beside_an_odd_column, 0.002),
     ("robust.consistency._ROWS_PER_COLUMN", np.inf, skewed_correlations, 2.5),
     ("robust.consistency._CORRELATIONS_ALONE", 0.0, volatility_of_stocks, 0.1105),

@@ -48,9 +48,14 @@ def _step_together(scores: Floats) -> float:
     return float(_step(mean_score, _limit_together(scores.size)))
 
 
+def _within_chance(scores: Floats) -> bool:
+    """Say whether every step is 0: neither one score nor their mean is over its limit."""
+    return scores.max() <= _CHANCE**2 and scores.sum() <= scores.size * _limit_together(scores.size)
+
+
 def steps_to_sample(scores: Floats) -> Floats:
     """Return each estimate's step: that of them all, and then its own over what is left."""
-    if scores.max() <= _limit_together(scores.size):
+    if _within_chance(scores):
         return np.zeros(scores.size)
     return 1 - (1 - _step(scores, _CHANCE**2)) * (1 - _step_together(scores))
 
@@ -95,7 +100,7 @@ def _elliptical_kurtosis(squares: Floats, variance: Floats, weights: Floats) -> 
 
 
 def _cap_wild_cells(
-    squares: Floats, least_variance: Floats, weights: Floats, n_effective: Floats
+    squares: Floats, least_variance: Floats, weights: Floats, multiple: Floats
 ) -> Floats:
     """Cap each squared value at a multiple of its column's capped variance, as Huber's scale does.
 
@@ -103,7 +108,6 @@ def _cap_wild_cells(
     iteration from `least_variance` up. A cap need only be rough, so that ends after four passes, or
     when none rises by a tenth.
     """
-    multiple = np.maximum(_ONE_CELL * n_effective, _CHANCE_TOGETHER**2)
     variance = least_variance
     for _ in range(4):
         capped = np.minimum(squares, multiple * variance)
@@ -132,12 +136,16 @@ def _variance_factors(
     n_features = variance.size
     mean_square = np.maximum(weights @ squares, 1e-12 * variance)
     ratios = (mean_square + gap_variance) / variance
-    kurtosis = _kurtosis(squares, mean_square, weights)
-    scores = np.log(ratios) ** 2 / log_variance_noise(kurtosis, n_effective)
-    if scores.max() < _CHANCE**2:
+    multiple = np.maximum(_ONE_CELL * n_effective, _CHANCE_TOGETHER**2)
+
+    # This exit only saves time. No kurtosis below is less than that under the tightest cap, and no
+    # difference is more than |log(ratio)|. So if these scores move nothing, neither do those.
+    least_kurtosis = _kurtosis(np.minimum(squares, multiple * variance), mean_square, weights)
+    if _within_chance(np.log(ratios) ** 2 / log_variance_noise(least_kurtosis, n_effective)):
         return np.ones(n_features), 0.0
 
     # Raise each kurtosis towards that of the rows' common scale, which more columns show better.
+    kurtosis = _kurtosis(squares, mean_square, weights)
     elliptical_kurtosis = _elliptical_kurtosis(squares, variance, weights)
     credibility = n_features / (n_features + _COLUMNS_FOR_A_SCALE)
     kurtosis *= np.maximum(elliptical_kurtosis / np.maximum(kurtosis, 1.0), 1.0) ** credibility
@@ -149,7 +157,7 @@ def _variance_factors(
 
     # An excess counts only as far as it remains once the wildest cells are capped. A common fall
     # does not lower the cap, as it makes no cell of this column wild.
-    capped = _cap_wild_cells(squares, max(common_factor, 1.0) * variance, weights, n_effective)
+    capped = _cap_wild_cells(squares, max(common_factor, 1.0) * variance, weights, multiple)
     capped_mean_square = np.maximum(weights @ capped, 1e-12 * variance)
     capped_noise = log_variance_noise(_kurtosis(capped, capped_mean_square, weights), n_effective)
     excess = np.maximum((capped_mean_square + gap_variance) / variance / common_factor, 1.0)
