@@ -204,7 +204,8 @@ class RobustShrinkage(VersionedCovariance):
     -----
     The method is that of `robust_covariance`, with one difference. Discriminant analysis fits each
     class apart, and a feature may be constant in one. So unless X looks like returns, a column that
-    hardly ever changes is given a variance of at most 1, as in scikit-learn's own shrinkage.
+    hardly ever changes is lent a variance of at most 1, as in scikit-learn's own shrinkage. That
+    cap rises if the columns that seldom move show a larger scale.
 
     Examples
     --------
