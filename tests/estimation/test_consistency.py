@@ -43,6 +43,7 @@ def moved_variances(rows, variances):
         rows,
         np.full(n_samples, 1 / n_samples),
         gap_covariance=None,
+        coverage=1.0,
         n_effective=np.full(n_features, float(n_samples)),
         shrunk_sample=lambda: np.cov(rows.T),
     )

@@ -137,6 +137,21 @@ def test_more_rows_bring_it_to_the_truth(seed, n_normal, n_lognormal, correlatio
     assert (errors < [2.5, 2.5, 4]).all()
 
 
+def indicators(seed, n_samples):
+    """Return correlated columns of 0 and 1, from common to rare."""
+    return 1.0 * (market(n_samples, 6, seed) > [0.0, 0.4, 0.8, 1.8, 3.3, 4.0])
+
+
+@pytest.mark.parametrize("missing_share", [0.1, 0.3])
+@pytest.mark.parametrize("kind", ["indicators", "skewed"])
+def test_gaps_do_not_lend_a_column_the_tails_of_others(kind, missing_share):
+    X = indicators(0, 20_000) if kind == "indicators" else skewed(0, 5, 3, 0.0, 20_000)
+    X[np.random.default_rng(5).random(X.shape) < missing_share] = np.nan
+    variances = sf.robust_covariance(X).diagonal()
+    # The rarest event occurs some 25 times, which gives its variance a standard error of 3e-4.
+    assert_allclose(variances, np.nanvar(X, axis=0), rtol=0.05, atol=3e-4)
+
+
 def sorted_by_class(seed):
     """Return skewed columns whose scales differ among three classes, one class after another."""
     scales = np.exp(gaussian(3, 8, seed + 2) / 2).repeat(2000, axis=0)

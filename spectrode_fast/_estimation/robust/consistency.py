@@ -122,7 +122,6 @@ def _variance_factors(
     variance: Floats,
     squares: Floats,
     weights: Floats,
-    gap_variance: Floats | float,
     n_effective: Floats,
 ) -> tuple[Floats, float]:
     """Return what to multiply the variances by, and the greatest step that any takes.
@@ -135,7 +134,7 @@ def _variance_factors(
     """
     n_features = variance.size
     mean_square = np.maximum(weights @ squares, 1e-12 * variance)
-    ratios = (mean_square + gap_variance) / variance
+    ratios = mean_square / variance
     multiple = np.maximum(_ONE_CELL * n_effective, _CHANCE_TOGETHER**2)
 
     # This exit only saves time. No kurtosis below is less than that under the tightest cap, and no
@@ -160,7 +159,7 @@ def _variance_factors(
     capped = _cap_wild_cells(squares, max(common_factor, 1.0) * variance, weights, multiple)
     capped_mean_square = np.maximum(weights @ capped, 1e-12 * variance)
     capped_noise = log_variance_noise(_kurtosis(capped, capped_mean_square, weights), n_effective)
-    excess = np.maximum((capped_mean_square + gap_variance) / variance / common_factor, 1.0)
+    excess = np.maximum(capped_mean_square / variance / common_factor, 1.0)
     step_up = _step(np.log(excess) ** 2 / capped_noise, limit)
 
     shortfall = np.minimum(ratios / common_factor, 1.0)
@@ -176,21 +175,29 @@ def move_covariance(
     weights: Floats,
     *,
     gap_covariance: Floats | None,
+    coverage: Floats | float,
     n_effective: Floats,
     shrunk_sample: Callable[[], Floats],
 ) -> Floats:
     """Move the variances of an estimate, and its correlations.
 
     The sample covariance is ``rows.T * weights @ rows + gap_covariance``. `shrunk_sample` computes
-    it with shrinkage, and is called only if the correlations move.
+    its first term with shrinkage, and is called only if the correlations move.
+
+    The gap covariance is part of the estimate, and no evidence for it. So the rows are compared
+    with the rest of each variance, and the gaps' part then moves by the same factor. That rest is
+    at least the share `coverage`, which the observed values alone make up.
     """
     n_features = len(estimate)
     variance = estimate.diagonal()
     squares = rows * rows
     gap_variance = 0.0 if gap_covariance is None else gap_covariance.diagonal()
-    factors, variance_step = _variance_factors(
-        variance, squares, weights, gap_variance, n_effective
-    )
+    row_variance = np.maximum(variance - gap_variance, coverage * variance)
+    factors, variance_step = _variance_factors(row_variance, squares, weights, n_effective)
+    root_factors = np.sqrt(factors)
+    if gap_covariance is not None:
+        gap_covariance = gap_covariance * np.outer(root_factors, root_factors)
+        gap_variance = gap_covariance.diagonal()
     if n_features > 1 and n_effective.min() > _ROWS_PER_COLUMN * n_features:
         deviation = np.sqrt(variance)
         # The greatest of N chance scores is about 2 log N, and there are p^2 / 2 correlations.
@@ -208,11 +215,12 @@ def move_covariance(
         step = _step(score, limit)
         if step:
             target = shrunk_sample()
+            if gap_covariance is not None:
+                target = target + gap_covariance
             rescaling = deviation / np.sqrt(target.diagonal())
             estimate = (1 - step) * estimate + step * target * np.outer(rescaling, rescaling)
     if (factors == 1).all():
         return estimate
-    root_factors = np.sqrt(factors)
     return estimate * np.outer(root_factors, root_factors)
 
 

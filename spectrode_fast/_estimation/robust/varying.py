@@ -129,18 +129,15 @@ def _towards_the_sample(
         rows *= math.sqrt(n_rows / max(n_rows - 1, 0.5))
     gap_covariance = None if rounds.gap_covariance is None else size * rounds.gap_covariance
 
-    def shrunk_sample() -> Floats:
-        matrix = _shrink_with(rounds, weights, settings)
-        return matrix if gap_covariance is None else matrix + gap_covariance
-
     included = slice(None) if settings.size == "sample" else inclusion > 0  # a slice copies nothing
     covariance = consistency.move_covariance(
         size * scatter,
         rows[included],
         weights[included],
         gap_covariance=gap_covariance,
+        coverage=rounds.coverage,
         n_effective=n_effective,
-        shrunk_sample=shrunk_sample,
+        shrunk_sample=lambda: _shrink_with(rounds, weights, settings),
     )
     return mean, covariance
 
