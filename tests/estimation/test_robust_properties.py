@@ -152,6 +152,17 @@ def test_gaps_do_not_lend_a_column_the_tails_of_others(kind, missing_share):
     assert_allclose(variances, np.nanvar(X, axis=0), rtol=0.05, atol=3e-4)
 
 
+@pytest.mark.parametrize("correlation", [0.0, 0.7])
+def test_skewed_means_come_to_the_truth_despite_gaps(correlation):
+    full = np.exp(
+        np.sqrt(1 - correlation) * gaussian(20_000, 6) / 2
+        + np.sqrt(correlation) * gaussian(20_000, 1, 1) / 2
+    )
+    X = np.where(np.random.default_rng(5).random(full.shape) < 0.3, np.nan, full)
+    errors = sf.RobustShrinkage().fit(X).location_ - full.mean(axis=0)
+    assert (abs(errors) < 2 * full.std(axis=0) / np.sqrt(0.7 * len(X))).all()
+
+
 def sorted_by_class(seed):
     """Return skewed columns whose scales differ among three classes, one class after another."""
     scales = np.exp(gaussian(3, 8, seed + 2) / 2).repeat(2000, axis=0)
