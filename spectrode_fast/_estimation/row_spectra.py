@@ -133,13 +133,13 @@ def _correlated_eigenvalues(correlations: Floats, weights: Floats, *, centred: b
     return np.maximum(eigenvalues, _LEAST_EIGENVALUE * eigenvalues[-1])
 
 
-def row_eigenvalues(weights: Floats, lags: Floats | None, centred: bool) -> Floats:
+def row_eigenvalues(weights: Floats, correlations: Floats | None, centred: bool) -> Floats:
     """Return B's ascending eigenvalues: one for each row of positive weight, less the mean's.
 
-    `lags` holds the correlations at lags 1, 2, ..., or is None for independent rows.
+    `correlations` holds those at lags 1, 2, ..., or is None for independent rows.
     """
-    if lags is not None:
-        return _correlated_eigenvalues(lags, weights, centred=centred)
+    if correlations is not None:
+        return _correlated_eigenvalues(correlations, weights, centred=centred)
     positive = np.sort(weights[weights > 0])
     if not centred:
         return positive

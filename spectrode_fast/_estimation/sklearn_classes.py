@@ -263,7 +263,7 @@ class RobustShrinkage(VersionedCovariance):
                 loss=self.loss,
                 size=self.size,
                 autocorrelation=self.autocorrelation,
-                most_lent=_UNIT_VARIANCE,
+                max_assumed_variance=_UNIT_VARIANCE,
             )
             issue_warnings(result.notes)
             self.location_ = result.location

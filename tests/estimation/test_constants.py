@@ -249,9 +249,9 @@ def twins_under_a_steep_spectrum():
 CLUSTERS = "clusters 1/3/10"
 # The constant, a value that undoes it, a figure, and a bound that the figure exceeds only then.
 CASES = [
-    ("robust.outliers._LEAST_FREEDOM", 0.0, weight_of_a_holiday, 6.3),
+    ("robust.outliers._LEAST_DOF", 0.0, weight_of_a_holiday, 6.3),
     (
-        "robust.outliers._MOST_FREEDOM",
+        "robust.outliers._MOST_DOF",
         1e9,
         partial(excess_loss, "factors", "Gaussian", p=40, n=80),
         0.0,

@@ -5,7 +5,7 @@ The steps are numbered as in docs/estimation.md, which gives the whole estimator
     covariance.py       the public function: checks, constant columns, the units of the data
     observations.py     the table that every step reads
     long_and_short.py   parts the columns by how many values they have, and joins the two fits
-    varying.py          fits the long columns by steps 1 to 6, and restores their size (step 4)
+    long_columns.py     fits the long columns by steps 1 to 6, and restores their size (step 4)
     rounds.py           iterates steps 1 to 3
     outliers.py         step 1: weigh the rows
     columns.py          step 2: scale the columns

@@ -17,8 +17,8 @@ from ..losses import LOSSES
 from ..quest_inversion import Fitted, Report
 from ..stacks import each_matrix
 from . import columns, long_and_short, outliers, serial, stale
+from .long_columns import Estimate, Settings
 from .observations import Observations, effective_size, merge_twins, observe
-from .varying import Estimate, Settings
 
 SIZES = "sample", "typical"
 
@@ -80,14 +80,14 @@ def _fit_varying_columns(
     *,
     raw_values: Floats,
     autocorrelation: Floats | str | None,
-    most_lent: float,
+    max_assumed_variance: float,
 ) -> tuple[Estimate, Floats]:
     """Return a fit in the units of the data, and the market betas of its stale columns."""
     dof = effective_size(table.sample_weights) - table.centred
     if not dof > 1e-9:
         raise ValueError("the weights of the rows leave no degrees of freedom")
     sample_variance = columns.sample_variance(table, table.sample_weights)
-    stale_columns = stale.find_stale_columns(table, most_lent)
+    stale_columns = stale.find_stale_columns(table, max_assumed_variance)
     is_auto = isinstance(autocorrelation, str) and autocorrelation == "auto"
     groups = None
     if is_auto or autocorrelation is None:
@@ -146,11 +146,11 @@ def robust_fit(
     report: Report = None,
     size: str = "sample",
     autocorrelation: ArrayLike | None = "auto",
-    most_lent: float = math.inf,
+    max_assumed_variance: float = math.inf,
 ) -> RobustFit:
     """Check one matrix of data and fit it.
 
-    `most_lent` caps the variance that a stale column is lent, in a table that is unlike returns.
+    `max_assumed_variance` caps what a stale column is lent, in a table that is unlike returns.
     """
     settings = Settings(
         loss=checks.choice("loss", loss, LOSSES),
@@ -201,7 +201,7 @@ def robust_fit(
         settings,
         raw_values=values,
         autocorrelation=checked_autocorrelation,
-        most_lent=most_lent,
+        max_assumed_variance=max_assumed_variance,
     )
     location[varies] = estimate.mean
     row_weights[rows_of_X] = estimate.row_weights
@@ -212,7 +212,7 @@ def robust_fit(
     betas[varies] = stale_betas
     if is_constant.any():
         variances, betas[is_constant] = stale.for_constants(
-            table, covariance.diagonal(), location[is_constant], most_lent
+            table, covariance.diagonal(), location[is_constant], max_assumed_variance
         )
         covariance = np.zeros((n_features, n_features))
         covariance[np.ix_(varies, varies)] = estimate.covariance

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..._base.types import Floats, Mask
 from . import columns, gaps, outliers, serial, short
+from .long_columns import Estimate, Settings, fit_long_columns
 from .observations import Observations, observe
-from .varying import Estimate, Settings, fit_long_columns
 
 _LONG = 0.5  # of the fullest column's coverage; a column with less is short. By trial.
 # Gaps that many columns share make a block of small eigenvalues, which EM then deepens. Gaps that

@@ -13,8 +13,8 @@ from ..._sample.diagnosis import squared_lengths
 from .observations import Observations, median, weighted_median
 
 # The range of the degrees of freedom of Student's t.
-_LEAST_FREEDOM = 4.0  # the usual choice for robust fits
-_MOST_FREEDOM = 4.0  # times n_features; by trial
+_LEAST_DOF = 4.0  # the usual choice for robust fits
+_MOST_DOF = 4.0  # times n_features; by trial
 # The least length, over the median. A row at the mean, such as a holiday, must not take over.
 # By trial.
 _SHORTEST = 0.1
@@ -102,8 +102,8 @@ def student_weights(table: Observations, lengths: Floats) -> Floats:
     ratios, n_values, sample_weights = relative
     ratios = np.maximum(ratios, _SHORTEST)
     excess_variance = sample_weights @ (np.log(ratios) ** 2 - 2 / n_values)
-    excess_variance = max(excess_variance, 2 / (_MOST_FREEDOM * table.n_features))
-    dof = max(2 / excess_variance, _LEAST_FREEDOM)
+    excess_variance = max(excess_variance, 2 / (_MOST_DOF * table.n_features))
+    dof = max(2 / excess_variance, _LEAST_DOF)
     return (n_values + dof) / (n_values * ratios + dof)
 
 

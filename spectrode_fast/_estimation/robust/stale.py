@@ -88,7 +88,11 @@ def _capped(variance: Floats | float, cap: Floats | float, likeness: Floats | fl
 
 
 def _lent_variance(
-    table: Observations, variance: Floats, staleness: Floats, n_moves: Floats, most_lent: float
+    table: Observations,
+    variance: Floats,
+    staleness: Floats,
+    n_moves: Floats,
+    max_assumed_variance: float,
 ) -> Floats | float:
     """Return a floor that keeps a column with hardly any moves from looking safest by far.
 
@@ -105,7 +109,7 @@ def _lent_variance(
     data_variance = variance * table.unit**2
     safest = data_variance[does_move].min()
     if_always_moving = data_variance * table.n_effective() / n_moves
-    cap = np.maximum(most_lent, if_always_moving)
+    cap = np.maximum(max_assumed_variance, if_always_moving)
     full_amount = _capped(safest, cap, likeness_to_returns(table)) / table.unit**2
     share = staleness / (1 + (n_moves / _FEW_MOVES) ** 2)
     return full_amount * share * np.exp(-((n_moves / _FEW_MOVES**3) ** 2))
@@ -126,7 +130,7 @@ def _market_betas(
     return np.sqrt(staleness) / (1 + (n_moves / _ENOUGH_MOVES) ** 4) * moves_both_ways
 
 
-def find_stale_columns(table: Observations, most_lent: float) -> StaleColumns:
+def find_stale_columns(table: Observations, max_assumed_variance: float) -> StaleColumns:
     """Recognise stale columns by their ties, since a small variance may only be a matter of units.
 
         staleness = max(1 - 2 move_rate, 0)^2,    tie_noise = _TIE_NOISE * staleness / n_moves^2
@@ -144,7 +148,7 @@ def find_stale_columns(table: Observations, most_lent: float) -> StaleColumns:
     log_rise = pull_to_median(table, moments.variance, moments.noise + tie_noise).clip(0.0)
     least_variance = np.maximum(
         moments.variance * np.exp(log_rise),
-        _lent_variance(table, moments.variance, staleness, n_moves, most_lent),
+        _lent_variance(table, moments.variance, staleness, n_moves, max_assumed_variance),
     )
     return StaleColumns(
         least_variance=(staleness > 0) * least_variance,
@@ -163,22 +167,23 @@ def raise_variances(covariance: Floats, stale: StaleColumns, size: float) -> Non
 
 
 def for_constants(
-    table: Observations, variances: Floats, levels: Floats, most_lent: float
+    table: Observations, variances: Floats, levels: Floats, max_assumed_variance: float
 ) -> tuple[Floats, Floats]:
     """Return variances and betas for columns that are constant at these `levels`.
 
     `variances` are those of the table's columns, and all is in the units of the data. A constant
-    gets their harmonic mean. As far as it is unlike a return, that is capped by `most_lent`, and by
-    any sign of other units: a level that is not 0, or columns whose own units are mixed.
+    gets their harmonic mean. As far as it is unlike a return, that is capped by
+    `max_assumed_variance`, and by any sign of other units: a level that is not 0, or columns whose
+    own units are mixed.
     """
     harmonic_mean = _harmonic_mean(variances)
     mostly_moves = _mostly_moves(table)
     off_centre = 1 - _nearness_to_zero(table)
 
-    most_lent *= _LEVEL_SHARE**off_centre
+    max_assumed_variance *= _LEVEL_SHARE**off_centre
     if not mostly_moves.all():
         # Columns that seldom move show better than a convention what a constant may do.
-        most_lent = max(most_lent, _harmonic_mean(variances[~mostly_moves]))
+        max_assumed_variance = max(max_assumed_variance, _harmonic_mean(variances[~mostly_moves]))
 
     # Mixed units lower the cap by the log variances' spread beyond that of one unit, up to e^10.
     spread = float(np.log(variances[mostly_moves]).var()) if mostly_moves.any() else 0.0
@@ -187,7 +192,7 @@ def for_constants(
 
     largest_deviations = (_LEVEL_SHARE * abs(levels)).clip(1e-140, 1e140)  # so squares are doubles
     cap_by_level = np.where(levels == 0, np.inf, largest_deviations**2)
-    cap = np.minimum(cap_by_level, min(cap_by_units, most_lent))
+    cap = np.minimum(cap_by_level, min(cap_by_units, max_assumed_variance))
 
     # A stale return is 0, or an interest rate, which is small beside a standard deviation.
     betas = _ramp(abs(levels) / math.sqrt(harmonic_mean), zero_at=0.5, one_at=0.2)
