@@ -123,15 +123,15 @@ def _towards_the_sample(
     mean = rounds.mean
     if rounds.table.centred:
         sample_mean, shift = consistency.move_mean(rows, weights, n_effective)
+        if rounds.gap_covariance is not None and shift.any():
+            # The fills follow the mean: a move d of it moves theirs by H inv(scatter) d. So the
+            # whole move solves d = shift + H inv(scatter) d.
+            shift = scatter @ np.linalg.solve(scatter - rounds.gap_covariance, shift)
         mean = mean + shift * rounds.scale
         rows = rows - sample_mean
         # Bessel's correction, kept finite where one row has nearly all the weight.
         rows *= math.sqrt(n_rows / max(n_rows - 1, 0.5))
     gap_covariance = None if rounds.gap_covariance is None else size * rounds.gap_covariance
-
-    def shrunk_sample() -> Floats:
-        matrix = _shrink_with(rounds, weights, settings)
-        return matrix if gap_covariance is None else matrix + gap_covariance
 
     included = slice(None) if settings.size == "sample" else inclusion > 0  # a slice copies nothing
     covariance = consistency.move_covariance(
@@ -139,8 +139,9 @@ def _towards_the_sample(
         rows[included],
         weights[included],
         gap_covariance=gap_covariance,
+        coverage=rounds.coverage,
         n_effective=n_effective,
-        shrunk_sample=shrunk_sample,
+        shrunk_sample=lambda: _shrink_with(rounds, weights, settings),
     )
     return mean, covariance
 
