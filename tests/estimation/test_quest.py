@@ -158,3 +158,13 @@ def test_a_large_fit_shrinks_as_the_true_law_does(tau):
     esd, sample = sf.spectrode(tau, 0.25), sf.quest(tau, 12_000)
     best = abs(esd.companion_stieltjes(sample)) ** -2 / sample
     assert_allclose(sf.estimate_spectrum(sample, 12_000).shrunk, best, rtol=0.02)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_few_columns_under_rows_of_a_very_long_memory(seed):
+    """A few rows hold most of the weight, as in a sorted table. The top root is easily lost."""
+    random = np.random.default_rng(seed)
+    rows = np.r_[np.full(29_900, 0.3), np.geomspace(0.3, random.uniform(200, 2000), 100)]
+    sample = np.sort(np.r_[1e-3, random.uniform(0.04, 0.35, 5), 1.0])
+    fit = sf.estimate_spectrum(sample, rows.size, row_spectrum=rows)
+    assert fit.shrunk.sum() == pytest.approx(sample.sum()) and fit.shrunk.min() > 0

@@ -33,9 +33,12 @@ from .levels import overlap, solve_level, upper_atan2
 _DIRECT = 0
 _FROM_BEFORE = 1
 _FROM_WHITE = 2
+_FROM_WHITE_CAREFULLY = 3
 
 _PATH_STEPS = 20_000  # a guard; a path takes about three for each decade that the atoms span
 _PATH_TOL = 0.1  # empirical; a root on the way is only the start for the next
+# One short step can pass for convergence where there is no root. The last try asks for far more.
+_CAREFUL_PATH_TOL = 1e-4
 # A path is given up when its step is near the rounding of the fraction done, or near underflow.
 _LEAST_RELATIVE_STEP = 1e-13
 _LEAST_STEP = 1e-200
@@ -140,7 +143,8 @@ def follow(model: Model, node: Floats, neighbour: Floats, tol: float) -> None:
     fraction = 1.0  # and the one that is being tried
     step = 0.0
     for _ in range(_PATH_STEPS):
-        solved = solve_level(model, version, guess, tol if fraction == 1 else _PATH_TOL, node)
+        path_tol = _CAREFUL_PATH_TOL if way == _FROM_WHITE_CAREFULLY else _PATH_TOL
+        solved = solve_level(model, version, guess, tol if fraction == 1 else path_tol, node)
         if solved and fraction == 1:
             return
         can_shorten = step > _LEAST_RELATIVE_STEP * done and step > _LEAST_STEP
@@ -152,11 +156,11 @@ def follow(model: Model, node: Floats, neighbour: Floats, tol: float) -> None:
             y = complex(node[Y_REAL], node[Y_IMAG])
         elif way != _DIRECT and can_shorten and not bad_origin:
             step = 0.25 * (fraction - done)
-        elif way == _FROM_WHITE:
+        elif way == _FROM_WHITE_CAREFULLY:
             break
         else:
-            way = _FROM_BEFORE if way == _DIRECT and has_guess else _FROM_WHITE
-            from_white = way == _FROM_WHITE
+            way = _FROM_WHITE if way == _DIRECT and not has_guess else way + 1
+            from_white = way >= _FROM_WHITE
             version = TRIAL
             done = 0.0
             least_t, step, p = _start_path(population, from_white)
