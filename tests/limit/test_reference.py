@@ -78,3 +78,11 @@ def test_error_estimate_bounds_the_error_at_any_tolerance(name, tol):
 def test_warns_when_doubles_cannot_reach_the_tolerance(gamma, tol):
     with pytest.warns(sf.AccuracyWarning, match="missed tol"):
         assert sf.spectrode([1, 8], gamma, tol=tol).error_estimate > tol
+
+
+@pytest.mark.parametrize(("power", "gamma"), [(1, 0.02), (1, 0.05), (2, 0.02), (2, 0.14)])
+def test_faint_ripples_are_resolved(power, gamma):
+    """Where atoms are about to separate, aliasing can hide ripples from a series' last terms."""
+    esd = sf.spectrode(np.arange(1.0, 1001) ** -power, gamma)
+    x = esd.ppf((np.arange(5000) + 0.4142) / 5000)
+    assert_allclose(np.pi * esd.pdf(x), esd.stieltjes(x).imag, rtol=1.2e-9)

@@ -11,7 +11,7 @@ import numba
 
 from ..basics import EPS, Complexes, Floats, magnitude
 from ..jit import inlined, inner, separate_returning
-from ..lanes import LANES, load, spread, store, where
+from ..lanes import LANES, load, spread, store, total, where
 from ..sums.coupled import side
 from ..sums.field import BASE_G, DIRECT, FOLDS, MODE, Field, absolute, least_point, set_base
 from ..sums.fold import drop_oversized
@@ -65,6 +65,9 @@ _MAX_TRIALS = 200  # for one panel; together they shorten it by 14 digits or mor
 _SHORTEST = 256 * EPS  # relative to s: the nodes of a shorter panel would coincide
 _ROOT_SHARE = 1e-2  # of the tolerance, which the error of a root may take up
 _NOISE_IN_TAIL = 8.0  # the tail's terms double each value's rounding, and there are three of them
+
+# The error of a series that has stopped falling is about the sum of all its 24 terms, or of 6 sets.
+_RIPPLE_MARGIN = 6.0
 
 
 class NodeSolvers(NamedTuple):
@@ -139,6 +142,22 @@ def _largest(values: Floats, count: int, sign: float) -> float:
     return sign * best
 
 
+@inner
+def _tail(panel: Floats, end: int) -> float:
+    """Estimate what a series leaves out, from its terms before the column `end`.
+
+    The last three count, because complex singularities make the series pass through zero. But faint
+    ripples, from atoms too close for the nodes to resolve, leave a series that has stopped falling,
+    and aliasing can cancel just its last terms. So the fall over the two sets of four terms before
+    them is also carried on, to the first four that are left out.
+    """
+    last_terms = abs(panel[end - 1]) + abs(panel[end - 2]) + 0.2 * abs(panel[end - 3])
+    later = total(abs(load(panel, end - 2 * LANES)))
+    earlier = total(abs(load(panel, end - 3 * LANES)))
+    fall = later / earlier if later < earlier else 1.0
+    return max(last_terms, _RIPPLE_MARGIN * later * fall * fall)
+
+
 @inlined
 def _next_panel(
     field: Field,
@@ -176,9 +195,7 @@ def _next_panel(
             continue
 
         _write_series(TO_DENSITY[rule], nodes[VALUE], count, panel, DENSITY_SERIES)
-        # Three coefficients, because complex singularities make the series pass through zero.
-        last = DENSITY_SERIES + count - 1
-        tail = abs(panel[last]) + abs(panel[last - 1]) + 0.2 * abs(panel[last - 2])
+        tail = _tail(panel, DENSITY_SERIES + count)
         noise = _NOISE_IN_TAIL * _largest(nodes[NOISE], count, 1.0)
         # The noise at a pole is at the first node, which has no mass.
         truncation = max(tail - noise, 0.01 * tail) if from_pole else tail
