@@ -39,7 +39,8 @@ def spectrode(
     gamma : float
         p/n, the number of features for each sample.
     tol : float
-        The error allowed in the CDF. The density has about this relative error.
+        The error allowed in the CDF. The density has about this relative error, and up to some
+        20 times more where many atoms are about to separate.
     row_spectrum : PSD or array_like, optional
         For the sample matrix ``X' B X / n``, the eigenvalues of B: the weights of the rows, or the
         eigenvalues of their autocorrelation matrix. They are scaled to mean 1. n counts all the

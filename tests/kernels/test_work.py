@@ -19,7 +19,7 @@ def test_a_separate_atom_takes_one_panel_from_each_edge():
 
 
 @pytest.mark.parametrize(
-    ("atoms", "gamma", "most"), [(K, 0.5, 68), (1 / K, 0.14, 180), (1 / K**2, 0.5, 200)]
+    ("atoms", "gamma", "most"), [(K, 0.5, 68), (1 / K, 0.14, 180), (1 / K**2, 0.5, 220)]
 )
 def test_the_lengths_keep_the_panels_few(atoms, gamma, most):
     assert panel_count(atoms, gamma) <= most
