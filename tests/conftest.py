@@ -3,6 +3,9 @@ import os
 from hypothesis import HealthCheck, settings
 
 os.environ["MPLBACKEND"] = "agg"
+# The matrices are small, and the BLAS threads of parallel workers would only wait for each other.
+for variable in "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS":
+    os.environ.setdefault(variable, "1")
 
 # `pytest --hypothesis-profile=thorough` searches far longer.
 settings.register_profile(
