@@ -143,19 +143,21 @@ def _largest(values: Floats, count: int, sign: float) -> float:
 
 
 @inner
-def _tail(panel: Floats, end: int) -> float:
+def _tail(panel: Floats, end: int, noise: float) -> float:
     """Estimate what a series leaves out, from its terms before the column `end`.
 
     The last three count, because complex singularities make the series pass through zero. But faint
     ripples, from atoms too close for the nodes to resolve, leave a series that has stopped falling,
     and aliasing can cancel just its last terms. So the fall over the two sets of four terms before
-    them is also carried on, to the first four that are left out.
+    them is also carried on, to the first four that are left out. Rounding
+    stops the fall too, and no shorter panel would cure that, so terms near `noise` do not count.
     """
     last_terms = abs(panel[end - 1]) + abs(panel[end - 2]) + 0.2 * abs(panel[end - 3])
     later = total(abs(load(panel, end - 2 * LANES)))
     earlier = total(abs(load(panel, end - 3 * LANES)))
     fall = later / earlier if later < earlier else 1.0
-    return max(last_terms, _RIPPLE_MARGIN * later * fall * fall)
+    ripples = _RIPPLE_MARGIN * later * fall * fall if later > _RIPPLE_MARGIN * noise else 0.0
+    return max(last_terms, ripples)
 
 
 @inlined
@@ -195,8 +197,8 @@ def _next_panel(
             continue
 
         _write_series(TO_DENSITY[rule], nodes[VALUE], count, panel, DENSITY_SERIES)
-        tail = _tail(panel, DENSITY_SERIES + count)
         noise = _NOISE_IN_TAIL * _largest(nodes[NOISE], count, 1.0)
+        tail = _tail(panel, DENSITY_SERIES + count, noise)
         # The noise at a pole is at the first node, which has no mass.
         truncation = max(tail - noise, 0.01 * tail) if from_pole else tail
         panel[ERROR] = 6.0 / count * truncation  # integrating T_n divides it by about n
