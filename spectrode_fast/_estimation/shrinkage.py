@@ -249,6 +249,8 @@ def shrink(
 
     to_fit = eigenvalues
     if default_ddof and options.autocorrelation is None:
+        if sample.row_weights is not None:  # the k-th largest eigenvalue goes as the k-th weight
+            squares = squares / np.sort(sample.row_weights)[n_samples - rank :]
         groups = twins.find(sample.rows, squares)
         if groups is not None:
             to_fit, n, row_spectrum = _with_twins_merged(

@@ -11,7 +11,8 @@ from .._base.pickling import pickled_by_name
 from .._base.types import Floats, Real, Whole
 from .._base.warnings import ModelWarning, issue_warnings
 from .._input import data
-from .robust.covariance import negligible_variance, robust_fit
+from .robust.all_columns import negligible_variance
+from .robust.covariance import robust_fit
 from .robust.gaps import batches
 from .shrinkage import Options, shrink
 from .sklearn_base import VersionedCovariance, checked_rows, rows_to_fit

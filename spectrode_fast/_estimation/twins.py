@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from .._base.types import Floats, Mask, Numbers
 from .._sample.diagnosis import squared_lengths
 
-_FEWEST_ROWS = 6  # fewer have too few pairs to show what chance does
+_FEWEST_ROWS = 4  # with one pair merged, that leaves two degrees of freedom after centring
 _FALSE_ALARMS = 1e-3  # the chance that independent rows hold a pair that is taken for twins
 # Under this cosine a pair does less harm than the loss of a row would.
 _LEAST_COSINE = 0.3
@@ -34,7 +34,6 @@ _EDGE_NOISE = 6.0
 _REFLECTION = 3.0  # times as far above the edge as a straggler was below it
 _MEDIAN_CHI_SQUARE = 0.455  # with one degree of freedom
 _LEAST_BLOCK = 32  # for `_inverse`, under which halving gains nothing; empirical
-_FEWEST_GROUPS = 3  # which leaves two degrees of freedom after centring
 
 
 def _unit_columns(rows: Numbers) -> Numbers:
@@ -114,7 +113,7 @@ def find(rows: Numbers, eigenvalues: Floats | None = None) -> NDArray[np.intp] |
     """Number the groups of twins among centred rows, or return None if there is no need.
 
     A row with no twin is a group of its own. `eigenvalues` are the positive ones of the rows'
-    covariance, if they are at hand.
+    covariance, if they are at hand, without the spread that any weights give them.
     """
     n_samples, n_features = rows.shape
     if not could_matter(n_samples, n_features):
@@ -175,7 +174,7 @@ def _groups(alike: Mask) -> NDArray[np.intp] | None:
     labels = np.where(agrees & ~has_outsider, leaders, np.arange(n_samples))
     _, groups = np.unique(labels, return_inverse=True)
     n_groups = groups.max() + 1
-    return groups if _FEWEST_GROUPS <= n_groups < n_samples else None
+    return groups if _FEWEST_ROWS - 1 <= n_groups < n_samples else None
 
 
 def lift_stragglers(sample: Floats, n_features: int, row_spectrum: Floats | None) -> Floats:

@@ -47,7 +47,9 @@ def _eigenpairs(
             positive = eigenvalues[-n:]
             return positive, rows.T @ (row_vectors[:, -n:] / np.sqrt(positive))
 
-    _, singular_values, right_vectors = np.linalg.svd(rows, full_matrices=False)
+    # The triangle R of X = QR has the same right vectors, and spares computing the left ones.
+    reduced = np.linalg.qr(rows, mode="r") if n_samples > p else rows
+    _, singular_values, right_vectors = np.linalg.svd(reduced, full_matrices=False)
     largest = singular_values.max(initial=0.0)
     kept = singular_values > max(rows.shape) * EPS * largest  # as in numpy.linalg.matrix_rank
     # Past the degrees of freedom, what the input's own precision could explain is rounding.

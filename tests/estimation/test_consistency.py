@@ -42,6 +42,7 @@ def moved_variances(rows, variances):
         np.diag(variances),
         rows,
         np.full(n_samples, 1 / n_samples),
+        least_variance=0.0,
         gap_covariance=None,
         coverage=1.0,
         n_effective=np.full(n_features, float(n_samples)),

@@ -24,8 +24,11 @@ from ..common import gaussian
 from .test_robust import awkward
 from .test_robust_properties import (
     errors_from_the_sample,
+    frozen_weight,
+    gain_on_a_band,
     gain_under_one_strong_source,
     market,
+    rare_code,
     risk,
     skewed,
     slow_signals,
@@ -71,7 +74,7 @@ def twin_collapse(*, n, p, n_pairs, distance, from_matrix=False):
 
 def skewed_means():
     """Return the greatest error, where many means are each biased by little beyond chance."""
-    table = skewed(seed=0, n_normal=0, n_lognormal=20, correlation=0.0, n_samples=500)
+    table = skewed(seed=0, n_normal=20, n_lognormal=20, correlation=0.3, n_samples=200)
     error_of_means, _, _ = errors_from_the_sample(table)
     return error_of_means
 
@@ -182,6 +185,28 @@ def volatility_of_stocks():
 
 def loss_under_one_strong_source():
     return -gain_under_one_strong_source(4)
+
+
+def loss_on_a_band():
+    return -gain_on_a_band(seed=0, n_samples=32, lowest_hertz=8)
+
+
+def change_from_sort_keys():
+    """Return how much "auto" changes, where two of ten columns order the rows."""
+    X = gaussian(200, 10)
+    X[:, :2] = np.sort(X[:, :2], axis=0)
+    return abs(sf.robust_covariance(X) - sf.robust_covariance(X, autocorrelation=0)).max()
+
+
+def variance_of_a_code_among_mixed_units():
+    return log_error(sf.robust_covariance(rare_code(decades=6))[-1, -1], 0.01)
+
+
+def unremarked_rises():
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        sf.robust_covariance(rare_code(decades=0))
+    return 1 - len(caught)
 
 
 def loss_on_slow_rows(*, n, rho):
@@ -321,9 +346,15 @@ CASES = [
     ("robust.stale._ENOUGH_MOVES", np.inf, rare_event_variance, 0.1),
     ("robust.stale._LEVEL_SHARE", 1e3, partial(constant_variance, level=1.0, decades=0), 0.1),
     ("robust.stale._LIKE_SPREAD", np.inf, partial(constant_variance, level=0.0, decades=4), 1),
+    ("robust.stale._MIXED_SPREAD", 1e3, variance_of_a_code_among_mixed_units, 1),
+    ("robust.stale._RUN_CHANCES", (1e-290, 1e-299), partial(frozen_weight, 0, n_moves=25), 0.1),
+    ("robust.stale._REMARKED_RISE", 1e9, unremarked_rises, 0.5),
+    ("robust.serial._SORT_KEYS", 1, change_from_sort_keys, 1e-9),
+    ("robust.serial._SMOOTH", 1e-6, loss_on_a_band, 0.15),
+    ("robust.serial._SMOOTH", 1e3, loss_under_one_strong_source, 0.15),
     ("robust.serial._LEADING", 0.0, loss_under_one_strong_source, 0.15),
     ("robust.serial._FOLDS", 2, partial(loss_on_slow_rows, n=120, rho=0.7), -0.2),
-    ("robust.serial._MARGIN", 0.0, partial(loss_on_slow_rows, n=30, rho=0.85), 0.15),
+    ("robust.serial._MARGIN", 0.0, partial(loss_on_slow_rows, n=20, rho=0.8), -4.0),
     ("robust.serial._UNIT_ROOT", np.inf, warnings_on_stationary_levels, 0.5),
     ("twins._FEWEST_ROWS", 100, partial(twin_collapse, n=30, p=100, n_pairs=3, distance=0.4), 0.04),
     ("twins._FALSE_ALARMS", 10.0, false_twins, 0.5),

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy.signal import lfilter
+from scipy.signal import butter, lfilter, sosfiltfilt
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 import spectrode_fast as sf
@@ -78,6 +78,17 @@ def test_the_estimate_is_continuous_in_the_data(name, seed, n_pairs, log_distanc
     assert 1 / 1.5 < with_twins / without < 1.5
 
 
+@pytest.mark.parametrize("name", ["robust", "plain"])
+@pytest.mark.parametrize(("n_samples", "most"), [(4, 1.6), (5, 1.5)])
+def test_twins_among_very_few_rows(name, n_samples, most):
+    X = gaussian(n_samples, 50)
+    X[1] = X[0].round(3)
+    with_twins, without = (
+        np.median(np.linalg.eigvalsh(ESTIMATORS[name](rows))) for rows in (X, X[1:])
+    )
+    assert 1 / most < with_twins / without < most
+
+
 def steep(seed, n_samples=30, n_features=100):
     """Return rows whose population eigenvalues are k^-4, as those of spectra and curves are."""
     deviations = np.arange(1.0, n_features + 1) ** -2
@@ -137,6 +148,27 @@ def test_more_rows_bring_it_to_the_truth(seed, n_normal, n_lognormal, correlatio
     assert (errors < [2.5, 2.5, 4]).all()
 
 
+@few
+@given(seeds, st.integers(30, 1000), st.sampled_from([0.0, 0.15]))
+def test_the_fit_accepts_its_own_rows(seed, n_samples, missing_share):
+    """Skewed columns each move to the sample by their own amount, and their total must follow."""
+    parts = np.exp(gaussian(n_samples, 6, seed) * np.linspace(0.2, 1.5, 6))
+    parts[np.random.default_rng(seed).random(n_samples) < missing_share, 1] = np.nan
+    X = np.column_stack([parts, parts[:, 1] + parts[:, 5], parts[:, 0] - parts[:, 4]])
+    model = sf.RobustShrinkage().fit(X)
+    assert np.median(model.mahalanobis(X)) < 1.5 * X.shape[1]
+    assert (abs(model.location_ - np.nanmean(X, axis=0)) < 0.5 * np.nanstd(X, axis=0)).all()
+
+
+@pytest.mark.parametrize("n_samples", [2000, 20_000])
+def test_rare_events_keep_their_correlation(n_samples):
+    X = gaussian(n_samples, 20)
+    X[:, :2] = 0.0
+    X[:: n_samples // 40, :2] = [1, 5] + gaussian(40, 2, 1) / 10
+    found = sf.robust_covariance(X)
+    assert found[0, 1] / np.sqrt(found[0, 0] * found[1, 1]) > 0.9  # the sample's is 0.99
+
+
 def indicators(seed, n_samples):
     """Return correlated columns of 0 and 1, from common to rare."""
     return 1.0 * (market(n_samples, 6, seed) > [0.0, 0.4, 0.8, 1.8, 3.3, 4.0])
@@ -185,6 +217,30 @@ def slow_signals(seed, n_samples, rho):
 def test_dependent_rows_are_not_taken_for_more_data(seed, n_samples, rho):
     X = slow_signals(seed, n_samples + 200, rho)
     assert gain_over_scaled_ledoit_wolf(X[:n_samples], X[n_samples:]) > -0.15
+
+
+def gain_on_a_band(seed, n_samples, lowest_hertz):
+    """Return the gain on 32 channels at 256 Hz, of which a band of 4 Hz was kept."""
+    band = butter(4, [lowest_hertz, lowest_hertz + 4], "bandpass", fs=256, output="sos")
+    X = sosfiltfilt(band, gaussian(1000, 32, seed), axis=0)[200:] / np.arange(1, 33)
+    X = X @ gaussian(32, 32, seed + 1)
+    return gain_over_scaled_ledoit_wolf(X[:n_samples], X[n_samples:])
+
+
+@settings(max_examples=settings().max_examples // 15)
+@given(seeds, st.integers(16, 130), st.floats(4, 30))
+def test_a_narrow_band_is_not_taken_for_more_data(seed, n_samples, lowest_hertz):
+    assert gain_on_a_band(seed, n_samples, lowest_hertz) > -0.15
+
+
+def gain_with_some_slow_columns(seed):
+    X = gaussian(464, 60, seed)
+    X[:, :15] = lfilter([1], [1, -0.98], X[:, :15], axis=0)
+    return gain_over_scaled_ledoit_wolf(X[200:264], X[264:])
+
+
+def test_slow_columns_are_seen_among_quick_ones():
+    assert np.mean([gain_with_some_slow_columns(seed) for seed in range(4)]) > -0.15
 
 
 def gain_under_one_strong_source(seed):
@@ -239,11 +295,37 @@ def test_a_stale_stock_cannot_take_the_portfolio(seed, n_moves, log_unit, log_mo
     assert abs(weight) < [1e-9, 0.035, 0.08, 0.15][n_moves]  # an equal share is 0.05
 
 
+def frozen_weight(seed, n_moves, *, newest_moves=False):
+    """Return the weight of one stock in 20, whose price stood still for the rest of a year."""
+    returns = market(250, 20, seed)
+    returns[n_moves:, 4] = 0.0
+    return minimum_variance(sf.robust_covariance(returns[::-1] if newest_moves else returns))[4]
+
+
 @few
-@given(seeds, st.integers(1, 5))
-def test_the_typical_size_leaves_outliers_out(seed, n_outliers):
-    clean = market(100, 30, seed)
-    X = np.vstack([clean, 30 * market(n_outliers, 30, seed + 2)])
+@given(seeds, st.integers(5, 200), st.booleans())
+def test_a_frozen_price_cannot_take_the_portfolio(seed, n_moves, newest_moves):
+    assert abs(frozen_weight(seed, n_moves, newest_moves=newest_moves)) < 0.12  # of a fair 0.05
+
+
+def rare_code(*, decades):
+    """Return like stocks in units that span some decades, and a code that is 1 or -1 ten times."""
+    X = np.column_stack([market(1000, 10, 0) * np.logspace(0, decades, 10), np.zeros(1000)])
+    X[::100, -1] = [1, -1] * 5
+    return X
+
+
+def test_a_rare_code_is_not_silently_taken_for_a_stale_price():
+    with pytest.warns(sf.ModelWarning, match="column 10. That was taken for a stale price"):
+        sf.robust_covariance(rare_code(decades=0))
+    assert sf.robust_covariance(rare_code(decades=6))[-1, -1] == pytest.approx(0.01, rel=0.9)
+
+
+@few
+@given(seeds, st.integers(1, 5), st.floats(0, 20))
+def test_the_typical_size_leaves_outliers_out(seed, n_outliers, mean):
+    clean = mean + market(100, 30, seed)
+    X = np.vstack([clean, 30 * (mean + market(n_outliers, 30, seed + 2))])
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         typical = sf.robust_covariance(X, size="typical")
@@ -262,6 +344,13 @@ def test_the_typical_size_where_some_rows_lie_near_a_plane(seed):
     X = clean * np.where(np.arange(200) < 10, 10, 1)[:, None]
     found = sf.robust_covariance(X, size="typical", autocorrelation=0)
     assert found.trace() == pytest.approx(np.cov(clean.T).trace(), rel=0.1)
+
+
+def test_the_typical_size_where_a_column_has_values_only_in_outliers():
+    X = gaussian(100, 10)
+    X[:2] *= 30
+    X[2:, 0] = np.nan
+    assert np.linalg.eigvalsh(sf.robust_covariance(X, size="typical"))[0] > 0
 
 
 def test_the_typical_size_where_most_columns_move_only_in_outliers():

@@ -2,7 +2,8 @@
 
 The steps are numbered as in docs/estimation.md, which gives the whole estimator as equations.
 
-    covariance.py       the public function: checks, constant columns, the units of the data
+    covariance.py       the public function, its checks, and the second fit of size="typical"
+    all_columns.py      one fit: constant columns, and the units of the data
     observations.py     the table that every step reads
     long_and_short.py   parts the columns by how many values they have, and joins the two fits
     long_columns.py     fits the long columns by steps 1 to 6, and restores their size (step 4)
@@ -19,7 +20,7 @@ These names mean the same in every file:
 
     sample_weights   a_i, the caller's weights of the rows, which sum to 1
     row_weights      w_i, the weights of Student's t, which are about 1
-    inclusion        how far a row counts in the sample: 1, or down to 0 for an excluded outlier
+    typicality       how far a row counts for size="typical": 1, or down to 0 for an outlier
     n_effective      (sum a)^2 / sum a^2, the number of equal rows that are as informative
     dof              degrees of freedom
     coverage         the sum of a_i over the rows in which a column has a value

@@ -74,12 +74,13 @@ def variance_scores(ratios: Floats, noise: Floats) -> Floats:
 def move_mean(rows: Floats, weights: Floats, n_effective: Floats) -> tuple[Floats, Floats]:
     """Return the sample mean of rows that are centred on the robust one, and the move towards it.
 
-    The mean's noise is taken as mean_square / n_effective.
+    The mean's noise is taken as mean_square / n_effective. All the columns take the greatest of
+    their steps, so that a linear relation among them also holds for the result.
     """
     mean = weights @ rows
     mean_square = np.einsum("i,ij,ij->j", weights, rows, rows)
     scores = mean**2 / np.maximum(mean_square, 1e-300) * n_effective
-    return mean, mean * steps_to_sample(scores)
+    return mean, mean * steps_to_sample(scores).max()
 
 
 def _kurtosis(squares: Floats, mean_square: Floats, weights: Floats) -> Floats:
@@ -169,17 +170,28 @@ def _variance_factors(
     return factors, float(max(step_up.max(), step_down.max(), common_step))
 
 
+def _rescaled(covariance: Floats, factors: Floats) -> Floats:
+    """Multiply the variances by `factors`, and each covariance by the harmonic mean of its two.
+
+    The geometric mean would keep the correlations. But where columns nearly depend on each other,
+    it would claim a relation among them that the rows do not keep. The harmonic mean is less by a
+    share of the order of that error, and its matrix is positive definite, as Cauchy's is.
+    """
+    return covariance * (2 / np.add.outer(1 / factors, 1 / factors))
+
+
 def move_covariance(
     estimate: Floats,
     rows: Floats,
     weights: Floats,
     *,
+    least_variance: Floats | float,
     gap_covariance: Floats | None,
     coverage: Floats | float,
     n_effective: Floats,
     shrunk_sample: Callable[[], Floats],
 ) -> Floats:
-    """Move the variances of an estimate, and its correlations.
+    """Move the variances of an estimate, at least to `least_variance`, and its correlations.
 
     The sample covariance is ``rows.T * weights @ rows + gap_covariance``. `shrunk_sample` computes
     its first term with shrinkage, and is called only if the correlations move.
@@ -194,34 +206,36 @@ def move_covariance(
     gap_variance = 0.0 if gap_covariance is None else gap_covariance.diagonal()
     row_variance = np.maximum(variance - gap_variance, coverage * variance)
     factors, variance_step = _variance_factors(row_variance, squares, weights, n_effective)
-    root_factors = np.sqrt(factors)
-    if gap_covariance is not None:
-        gap_covariance = gap_covariance * np.outer(root_factors, root_factors)
-        gap_variance = gap_covariance.diagonal()
-    if n_features > 1 and n_effective.min() > _ROWS_PER_COLUMN * n_features:
-        deviation = np.sqrt(variance)
-        # The greatest of N chance scores is about 2 log N, and there are p^2 / 2 correlations.
-        limit = 4 * math.log(n_features) + (1 - variance_step) * _CORRELATIONS_ALONE
-        score = _correlation_score(
-            estimate / np.outer(deviation, deviation),
-            rows,
-            weights,
-            gap_covariance=gap_covariance,
-            sample_variance=np.maximum(weights @ squares + gap_variance, 1e-12 * variance),
-            n_effective=n_effective,
-            limit=limit,
-        )
-        # One step for all the correlations keeps the matrix positive definite.
-        step = _step(score, limit)
-        if step:
-            target = shrunk_sample()
-            if gap_covariance is not None:
-                target = target + gap_covariance
-            rescaling = deviation / np.sqrt(target.diagonal())
-            estimate = (1 - step) * estimate + step * target * np.outer(rescaling, rescaling)
-    if (factors == 1).all():
+    factors = np.maximum(factors, least_variance / variance)
+    if (factors != 1).any():
+        estimate = _rescaled(estimate, factors)
+        variance = estimate.diagonal()
+        if gap_covariance is not None:
+            gap_covariance = _rescaled(gap_covariance, factors)
+            gap_variance = gap_covariance.diagonal()
+    if n_features == 1 or n_effective.min() <= _ROWS_PER_COLUMN * n_features:
         return estimate
-    return estimate * np.outer(root_factors, root_factors)
+
+    deviation = np.sqrt(variance)
+    # The greatest of N chance scores is about 2 log N, and there are p^2 / 2 correlations.
+    limit = 4 * math.log(n_features) + (1 - variance_step) * _CORRELATIONS_ALONE
+    score = _correlation_score(
+        estimate / np.outer(deviation, deviation),
+        rows,
+        weights,
+        gap_covariance=gap_covariance,
+        sample_variance=np.maximum(weights @ squares + gap_variance, 1e-12 * variance),
+        n_effective=n_effective,
+        limit=limit,
+    )
+    # One step for all the correlations keeps the matrix positive definite.
+    step = _step(score, limit)
+    if step == 0:
+        return estimate
+    target = shrunk_sample()
+    if gap_covariance is not None:
+        target = target + gap_covariance
+    return (1 - step) * estimate + step * _rescaled(target, variance / target.diagonal())
 
 
 def _correlation_score(

@@ -1,4 +1,4 @@
-"""`robust_covariance`: check the data, fit the columns that vary, and complete the matrix."""
+"""`robust_covariance`: check the data, put the rows in order, and fit all or the typical ones."""
 
 import math
 from collections.abc import Hashable, Sequence
@@ -8,17 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._base.types import Floats, Mask, Real, Whole
-from ..._base.warnings import AccuracyWarning, ModelWarning, issue_warnings
+from ..._base.warnings import AccuracyWarning, issue_warnings
 from ..._input import checks, data, frames
 from ..._input.weights import row_correlations, timeline
-from ..._kernels.basics import EPS
 from ..._sample.diagnosis import symmetry_notes
 from ..losses import LOSSES
 from ..quest_inversion import Fitted, Report
 from ..stacks import each_matrix
-from . import columns, long_and_short, outliers, serial, stale
+from .all_columns import Request, fit_all_columns
 from .long_columns import Estimate, Settings
-from .observations import Observations, effective_size, merge_twins, observe
 
 SIZES = "sample", "typical"
 
@@ -36,12 +34,6 @@ class RobustFit(NamedTuple):
     n: float  # the sample size that this fit took
     rows: Floats | None  # the row spectrum, if its eigenvalues differ
     notes: list[Warning]
-
-
-def negligible_variance(location: Floats) -> float:
-    """Return a variance for data that show none: that of their rounding."""
-    rounding = EPS * (abs(location).max() or 1.0)
-    return float(np.clip(rounding, 1e-140, 1e140) ** 2)  # the square must be a double
 
 
 def _used_rows(values: Floats, weights: Floats, names: Sequence[Hashable] | None) -> Mask:
@@ -74,66 +66,29 @@ def _checked_autocorrelation(
     return autocorrelation
 
 
-def _fit_varying_columns(
-    table: Observations,
-    settings: Settings,
-    *,
-    raw_values: Floats,
-    autocorrelation: Floats | str | None,
-    max_assumed_variance: float,
-) -> tuple[Estimate, Floats]:
-    """Return a fit in the units of the data, and the market betas of its stale columns."""
-    dof = effective_size(table.sample_weights) - table.centred
-    if not dof > 1e-9:
-        raise ValueError("the weights of the rows leave no degrees of freedom")
-    sample_variance = columns.sample_variance(table, table.sample_weights)
-    stale_columns = stale.find_stale_columns(table, max_assumed_variance)
-    is_auto = isinstance(autocorrelation, str) and autocorrelation == "auto"
-    groups = None
-    if is_auto or autocorrelation is None:
-        table, groups = merge_twins(table)
-    first_weights = outliers.first_weights(table)
+def _fit_typical_rows(
+    values: Floats, weights: Floats, request: Request, first: Estimate
+) -> Estimate:
+    """Fit again, with each row's weight multiplied by its typicality in the `first` fit.
 
-    if isinstance(autocorrelation, str):
-        autocorrelation = serial.estimate_autocorrelations(
-            table, first_weights, only_if_evident=is_auto
-        )
-    price_notes = []
-    if is_auto and autocorrelation is not None:
-        price_notes = serial.price_notes(table, raw_values, autocorrelation)
-        if serial.looks_sorted(table, autocorrelation):
-            autocorrelation = None
-
-    estimate = long_and_short.fit(
-        table,
-        settings._replace(autocorrelations=autocorrelation),
-        sample_variance=sample_variance,
-        least_variance=stale_columns.least_variance,
-        first_weights=first_weights,
+    Weighting outliers down is not enough: many that lie in one direction still tilt the shape.
+    """
+    observed = ~np.isnan(values)
+    # A variance needs two values, so a column that would lose them keeps all its rows.
+    needs_its_rows = observed[first.typicality > 0].sum(axis=0) < 2
+    typicality = np.where(observed[:, needs_its_rows].any(axis=1), 1.0, first.typicality)
+    if typicality.min() == 1:
+        return first
+    kept = typicality > 0
+    second = fit_all_columns(
+        values[kept],
+        (weights * typicality)[kept],
+        request,
+        max_variances=first.covariance.diagonal(),
     )
-    covariance = estimate.covariance
-    stale.raise_variances(covariance, stale_columns, estimate.size_over_sample)
-    covariance *= np.outer(table.unit, table.unit)
-    estimate = estimate._replace(
-        mean=table.origin + estimate.mean * table.unit,
-        covariance=covariance,
-        row_weights=estimate.row_weights if groups is None else estimate.row_weights[groups],
-        notes=estimate.notes + price_notes,
-    )
-    return estimate, stale_columns.betas
-
-
-def _constant_note(
-    is_constant: Mask, variances: Floats, names: Sequence[Hashable] | None
-) -> ModelWarning:
-    least = f"{min(variances):.3g}"
-    greatest = f"{max(variances):.3g}"
-    amount = least if least == greatest else f"{least} to {greatest}"
-    kind = "negligible" if is_constant.all() else "assumed"
-    return ModelWarning(
-        f"X is constant in {data.name_columns(is_constant, names)}, which got the {kind} variance "
-        f"{amount}. Drop what is constant by its nature"
-    )
+    row_weights = first.row_weights.copy()
+    row_weights[kept] = second.row_weights
+    return second._replace(row_weights=row_weights)
 
 
 def robust_fit(
@@ -154,15 +109,21 @@ def robust_fit(
     """
     settings = Settings(
         loss=checks.choice("loss", loss, LOSSES),
-        size=checks.choice("size", size, SIZES),
+        finds_outliers=checks.choice("size", size, SIZES) == "typical",
         autocorrelations=None,
         report=report,
     )
     values = data.matrix_with_gaps(X)
     names = frames.column_names(X)
-    n_samples, n_features = values.shape
+    n_samples = len(values)
     data.degrees_of_freedom(n_samples, assume_centered=not centred, ddof=None)  # refuses one row
-    checked_autocorrelation = _checked_autocorrelation(autocorrelation, n_samples)
+    request = Request(
+        settings=settings,
+        centred=centred,
+        autocorrelation=_checked_autocorrelation(autocorrelation, n_samples),
+        max_assumed_variance=max_assumed_variance,
+        names=names,
+    )
     data_notes = symmetry_notes(values)
 
     # Put the rows in the order of time, and drop those with no weight or no value.
@@ -174,58 +135,16 @@ def robust_fit(
     used = _used_rows(values, weights, names)
     if not used.all():
         values = values[used]
-    rows_of_X = used if order is None else order[used]
+        weights = weights[used]
+
+    estimate = fit_all_columns(values, weights, request)
+    if settings.finds_outliers:
+        estimate = _fit_typical_rows(values, weights, request, estimate)
     row_weights = np.zeros(n_samples)
-
-    table, varies, location = observe(values, weights[used], centred=centred)
-    is_constant = ~varies
-    if is_constant.all():
-        variances = np.full(n_features, negligible_variance(location))
-        row_weights[rows_of_X] = 1.0
-        no_eigenvalues = np.zeros(0)
-        return RobustFit(
-            location=location,
-            covariance=np.diag(variances),
-            row_weights=row_weights,
-            converged=True,
-            iterations=1,
-            sample=no_eigenvalues,
-            fit=Fitted(no_eigenvalues, no_eigenvalues, converged=True, iterations=0),
-            n=len(values),
-            rows=None,
-            notes=[_constant_note(is_constant, variances, names), *data_notes],
-        )
-
-    estimate, stale_betas = _fit_varying_columns(
-        table,
-        settings,
-        raw_values=values,
-        autocorrelation=checked_autocorrelation,
-        max_assumed_variance=max_assumed_variance,
-    )
-    location[varies] = estimate.mean
-    row_weights[rows_of_X] = estimate.row_weights
-
-    # Step 8: give the constant columns a variance, and tie them and the stale ones to the market.
-    covariance = estimate.covariance
-    betas = np.zeros(n_features)
-    betas[varies] = stale_betas
-    if is_constant.any():
-        variances, betas[is_constant] = stale.for_constants(
-            table, covariance.diagonal(), location[is_constant], max_assumed_variance
-        )
-        covariance = np.zeros((n_features, n_features))
-        covariance[np.ix_(varies, varies)] = estimate.covariance
-        covariance[is_constant, is_constant] = variances
-        estimate.notes.append(_constant_note(is_constant, variances, names))
-    if betas.any():
-        market = varies & (betas == 0)
-        if market.any():
-            betas *= stale.likeness_to_returns(table)
-            covariance = stale.follow_the_market(covariance, betas, market)
+    row_weights[used if order is None else order[used]] = estimate.row_weights
     return RobustFit(
-        location=location,
-        covariance=covariance,
+        location=estimate.mean,
+        covariance=estimate.covariance,
         row_weights=row_weights,
         converged=not any(isinstance(note, AccuracyWarning) for note in estimate.notes),
         iterations=estimate.iterations,
@@ -276,7 +195,8 @@ def robust_covariance(
     Warns
     -----
     ModelWarning
-        If a column is constant, a few rows make up most of the variance, or X looks like prices.
+        If a column is constant or is taken for a stale price, if a few rows make up most of the
+        variance, or if X looks like prices.
 
     Notes
     -----

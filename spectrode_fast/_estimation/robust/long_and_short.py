@@ -46,9 +46,9 @@ def fit(
     # A row with values only in short columns is taken as an ordinary one.
     row_weights = np.ones(has_long_value.size)
     row_weights[has_long_value] = long_fit.row_weights
-    inclusion = np.ones(has_long_value.size)
-    inclusion[has_long_value] = long_fit.inclusion
-    long_fit = long_fit._replace(row_weights=row_weights, inclusion=inclusion)
+    typicality = np.ones(has_long_value.size)
+    typicality[has_long_value] = long_fit.typicality
+    long_fit = long_fit._replace(row_weights=row_weights, typicality=typicality)
     return _add_short_columns(table, is_long, long_fit, settings)
 
 
@@ -102,7 +102,6 @@ def _add_short_columns(
             y[has_value],
             sample_weights=table.sample_weights[has_value],
             row_weights=long_fit.size * long_fit.row_weights[has_value],
-            inclusion=long_fit.inclusion[has_value],
             centred=table.centred,
             unit=unit,
             rows_per_sample=serial.rows_per_sample(settings.autocorrelations),

@@ -14,7 +14,7 @@ from ..._base.warnings import AccuracyWarning, ModelWarning
 from ..quest_inversion import Report
 from ..row_spectra import row_eigenvalues
 from . import columns, consistency, outliers, serial
-from .observations import Observations, effective_size, median
+from .observations import Observations, median
 from .rounds import Rounds, Shrunk, shrink_rows
 
 
@@ -22,7 +22,7 @@ class Settings(NamedTuple):
     """The checked options of a fit."""
 
     loss: str
-    size: str
+    finds_outliers: bool  # for size="typical", whose second fit leaves them out
     autocorrelations: Floats | None  # of the rows, at lags 1, 2, ...
     report: Report
 
@@ -33,9 +33,8 @@ class Estimate(NamedTuple):
     mean: Floats
     covariance: Floats
     row_weights: Floats
-    inclusion: Floats
+    typicality: Floats  # of each row, from 0 for an outlier to 1; all 1 unless they were sought
     size: float  # the covariance over that of the weighted rows
-    size_over_sample: float  # and over that of all the rows: 1 unless outliers are excluded
     iterations: int
     shrunk: Shrunk
     row_spectrum: Floats | None
@@ -68,32 +67,15 @@ def _shrink_with(rounds: Rounds, weights: Floats, settings: Settings) -> Floats:
     return shrunk.matrix
 
 
-def _typical_rows(rounds: Rounds) -> tuple[Floats, Floats]:
-    """Return how typical each row is, and the columns' variances over the typical ones."""
-    table = rounds.table
-    typicality = outliers.typicality(table, rounds.rows, rounds.lengths)
-    if typicality.min() == 1:
-        return typicality, rounds.sample_variance
-    return typicality, columns.sample_variance(table, table.sample_weights * (typicality + 1e-30))
-
-
-def _typical_size(rounds: Rounds) -> tuple[Floats, float]:
-    """Return how typical each row is, and the typical rows' variance over the weighted rows'."""
-    typicality, variance = _typical_rows(rounds)
-    is_stale = rounds.least_variance > 0
-    if is_stale.all():
-        # Then the columns that move in the typical rows set the size.
-        is_stale = ~((typicality == 1) @ rounds.table.off_median)
-    return typicality, columns.overall_size(variance, rounds.robust_variance, is_stale)
-
-
 def _outlier_notes(rounds: Rounds) -> list[Warning]:
     """Return a warning if the median column has over twice the variance of its typical rows."""
     not_stale = rounds.least_variance == 0
     # A size well short of 2 shows that the weights have found no such rows, and saves the search.
     if rounds.size < 1.5 or not not_stale.any():
         return []
-    typicality, variance = _typical_rows(rounds)
+    table = rounds.table
+    typicality = outliers.typicality(table, rounds.rows, rounds.lengths)
+    variance = columns.sample_variance(table, table.sample_weights * (typicality + 1e-30))
     typical_share = median((variance / rounds.sample_variance)[not_stale])
     if not 0 < typical_share < 0.5:
         return []
@@ -106,15 +88,15 @@ def _outlier_notes(rounds: Rounds) -> list[Warning]:
 
 
 def _towards_the_sample(
-    rounds: Rounds, scatter: Floats, size: float, inclusion: Floats, settings: Settings
+    rounds: Rounds, scatter: Floats, settings: Settings
 ) -> tuple[Floats, Floats]:
-    """Step 5: move the mean and ``size * scatter`` towards the moments of the included rows.
+    """Step 5: move the mean and ``size * scatter`` towards the sample's moments.
 
     The mean is in the table's units, and the covariance is that of the scaled columns.
     """
-    weights = rounds.table.sample_weights * inclusion
-    weights /= weights.sum()
-    n_rows = effective_size(weights)
+    weights = rounds.table.sample_weights
+    size = rounds.size
+    n_rows = rounds.n_effective
     most_rows_per_sample = 1 + serial.LONG_RECORD * rounds.table.n_features / n_rows
     rows_per_sample = min(serial.rows_per_sample(settings.autocorrelations), most_rows_per_sample)
     n_effective = rounds.coverage * n_rows / rows_per_sample
@@ -133,11 +115,13 @@ def _towards_the_sample(
         rows *= math.sqrt(n_rows / max(n_rows - 1, 0.5))
     gap_covariance = None if rounds.gap_covariance is None else size * rounds.gap_covariance
 
-    included = slice(None) if settings.size == "sample" else inclusion > 0  # a slice copies nothing
+    # A stale column's few moves are what marks their rows as outliers, so they all count.
+    least_variance = np.minimum(rounds.least_variance, rounds.sample_variance) / rounds.scale**2
     covariance = consistency.move_covariance(
         size * scatter,
-        rows[included],
-        weights[included],
+        rows,
+        weights,
+        least_variance=least_variance,
         gap_covariance=gap_covariance,
         coverage=rounds.coverage,
         n_effective=n_effective,
@@ -174,17 +158,19 @@ def fit_long_columns(
         message = f"the rows' weights had not settled after {iterations} rounds"
         notes.append(AccuracyWarning(message))
 
-    if settings.size == "typical":
-        inclusion, size = _typical_size(rounds)
+    if settings.finds_outliers:
+        typicality = outliers.typicality(table, rounds.rows, rounds.lengths)
     else:
-        inclusion = np.ones(table.sample_weights.size)
-        size = rounds.size
+        typicality = np.ones(table.sample_weights.size)
         notes += _outlier_notes(rounds)
 
-    mean, covariance = _towards_the_sample(rounds, shrunk.matrix, size, inclusion, settings)
+    mean, covariance = _towards_the_sample(rounds, shrunk.matrix, settings)
     if settings.autocorrelations is not None:
         alpha = serial.diagonal_share(
-            rounds.rows, rounds.weights, lambda weights: _shrink_with(rounds, weights, settings)
+            rounds.rows,
+            rounds.weights,
+            settings.autocorrelations,
+            shrink=lambda weights: _shrink_with(rounds, weights, settings),
         )
         covariance = (1 - alpha) * covariance + alpha * np.diag(covariance.diagonal())
     covariance *= np.outer(rounds.scale, rounds.scale)
@@ -192,9 +178,8 @@ def fit_long_columns(
         mean=mean,
         covariance=covariance,
         row_weights=rounds.row_weights,
-        inclusion=inclusion,
-        size=size,
-        size_over_sample=size / rounds.size,
+        typicality=typicality,
+        size=rounds.size,
         iterations=iterations,
         shrunk=shrunk,
         row_spectrum=row_spectrum,

@@ -14,10 +14,13 @@ from .observations import Observations, median
 # The share of the principal components that is tested. With all of a wide table's, no order of the
 # rows would show. By trial.
 _LEADING = 1 / 3
+_SORT_KEYS = 2  # columns, such as a number and a date, that may be slow in any table
 _FOLDS = 5  # the usual number
 # The rows on each side of a held-out block would give it away, so this share of a block is left out
 # of the training there. By trial.
 _MARGIN = 0.5
+# The roughness at which a signal is half smooth. Bands of EEG have under 0.01, and raw EEG 0.1.
+_SMOOTH = 0.02
 _MIXES = np.append(0.0, np.geomspace(1e-6, 1.0, 43))  # the grid of alpha: seven to a decade
 # For a random walk, n (1 - rho) is about 5, and under this in 99 cases of 100 (Dickey and Fuller).
 _UNIT_ROOT = 20.0
@@ -40,10 +43,9 @@ def _standardised(table: Observations, row_weights: Floats) -> Floats:
     return rows
 
 
-def _lag_one(rows: Floats, *, centred: bool) -> float:
-    """Return the mean correlation at lag 1 of columns of length 1. Centring lowered it by 1/n."""
-    n_samples, n_features = rows.shape
-    return float(np.vdot(rows[1:], rows[:-1])) / n_features + centred / n_samples
+def _lag_one(rows: Floats, *, centred: bool) -> Floats:
+    """Return the correlations at lag 1 of columns of length 1. Centring lowered them by 1/n."""
+    return np.einsum("ij,ij->j", rows[1:], rows[:-1]) + centred / len(rows)
 
 
 def _is_material(rho: float) -> bool:
@@ -62,13 +64,20 @@ def _is_evidently_autocorrelated(rows: Floats, *, centred: bool) -> bool:
 
         Var(rho) = tr(R^2) / (p^2 n),
 
-    which is at most 1/n. A strong factor raises it. So where it leaves doubt, the test is made
-    again on k leading components at equal variances, for which it is (1 - k/n) / (k n).
+    which is at most 1/n. That mean hides slow columns among quick ones, so the mean square of their
+    own correlations is tested too. Chance makes it 1/n, with sqrt(2/n) times rho's standard error.
+
+    A strong factor raises both errors. So where it leaves doubt, the test is made again on k
+    leading components at equal variances, for which the variance is (1 - k/n) / (k n).
     """
     n_samples, n_features = rows.shape
-    rho = _lag_one(rows, centred=centred)
+    by_column = _lag_one(rows, centred=centred)
+    rho = float(by_column.mean())
+    squares = np.sort(by_column**2)[:-_SORT_KEYS]
+    root_mean_square = math.sqrt(max(squares.sum() / n_features - 1 / n_samples, 0.0))
     greatest_error = 1 / math.sqrt(n_samples)
-    if n_samples < diagnosis.FEWEST_ROWS or not _is_material(abs(rho) + greatest_error):
+    greatest_rho = max(abs(rho) + greatest_error, root_mean_square)
+    if n_samples < diagnosis.FEWEST_ROWS or not _is_material(greatest_rho):
         return False
 
     # tr(R^2) is estimated by the squared products of distinct rows.
@@ -76,7 +85,9 @@ def _is_evidently_autocorrelated(rows: Floats, *, centred: bool) -> bool:
     lengths = diagnosis.squared_lengths(rows)
     trace_of_square = max(np.vdot(gram, gram) - lengths @ lengths, 0.0)
     standard_error = math.sqrt(trace_of_square / n_samples) / n_features
-    if _is_decisive(rho, standard_error):
+    # The second test is the first again if all the columns are alike, and stricter otherwise.
+    error_of_root = math.sqrt(standard_error * greatest_error)
+    if _is_decisive(rho, standard_error) or _is_decisive(root_mean_square, error_of_root):
         return True
     if not _is_material(abs(rho) + 2 * standard_error):  # the usual 95% range leaves no doubt
         return False
@@ -84,7 +95,7 @@ def _is_evidently_autocorrelated(rows: Floats, *, centred: bool) -> bool:
     components, singular_values, _ = np.linalg.svd(rows, full_matrices=False)
     rank = np.count_nonzero(singular_values > 1e-6 * singular_values[0])
     n_leading = max(math.ceil(_LEADING * rank), 1)
-    rho = _lag_one(components[:, :n_leading], centred=centred)
+    rho = float(_lag_one(components[:, :n_leading], centred=centred).mean())
     standard_error = math.sqrt((1 - n_leading / n_samples) / (n_leading * n_samples))
     return _is_decisive(rho, standard_error)
 
@@ -162,7 +173,27 @@ def _held_out_losses(
     return weights[held_out].sum() * np.log(mixed).sum(axis=1) + (1 / mixed) @ sums_of_squares
 
 
-def diagonal_share(rows: Floats, weights: Floats, shrink: Callable[[Floats], Floats]) -> float:
+def _least_diagonal_share(rows: Floats, autocorrelations: Floats) -> float:
+    """Return a floor on alpha for a smooth signal, such as a band of EEG, which no margin hides.
+
+    The rows are worth k = n / `rows_per_sample` independent ones. One more would hold 1/(k + 1) of
+    what they all show, and be new as far as k is under p. With `roughness` the share of a row's
+    variance that the sum of its two neighbours does not explain,
+
+        floor = (1 - k/p) / (k + 1) / (1 + (roughness / _SMOOTH)^2).
+    """
+    n_samples, n_features = rows.shape
+    middles = rows[1:-1]
+    neighbours = rows[:-2] + rows[2:]
+    squared_lengths = np.vdot(middles, middles) * np.vdot(neighbours, neighbours)
+    roughness = 1 - np.vdot(middles, neighbours) ** 2 / max(squared_lengths, 1e-300)
+    k = n_samples / rows_per_sample(autocorrelations)
+    return float((1 - k / n_features) / (k + 1) / (1 + (roughness / _SMOOTH) ** 2))
+
+
+def diagonal_share(
+    rows: Floats, weights: Floats, autocorrelations: Floats, shrink: Callable[[Floats], Floats]
+) -> float:
     """Return alpha for (1 - alpha) estimate + alpha diag(estimate), by cross-validation.
 
     The slow directions of a short record are hardly sampled, so the estimate is too sure of them.
@@ -190,5 +221,6 @@ def diagonal_share(rows: Floats, weights: Floats, shrink: Callable[[Floats], Flo
     # sum(weights) / sum(weights^2) makes the weights add up to the effective number of rows.
     likelihoods = np.exp(-(losses - losses.min()) * weights.sum() / (weights @ weights) / 2)
     alpha = float(likelihoods @ _MIXES / likelihoods.sum())
+    alpha = max(alpha, _least_diagonal_share(rows, autocorrelations))
     # The blocks of a sorted table differ however long it is. The bound p/n keeps the limit right.
     return min(alpha, n_features / n_samples)

@@ -192,7 +192,6 @@ def regress(
     *,
     sample_weights: Floats,
     row_weights: Floats,
-    inclusion: Floats,
     centred: bool,
     unit: float,
     rows_per_sample: float,
@@ -219,9 +218,7 @@ def regress(
     mean = mean_y - mean_components @ loadings
 
     residuals = y - mean - components @ loadings
-    plain_weights = sample_weights * (inclusion + 1e-12)
-    plain_weights /= plain_weights.sum()
-    shift, factor = _move_to_sample(residuals, weights, plain_weights, dof=dof, centred=centred)
+    shift, factor = _move_to_sample(residuals, weights, sample_weights, dof=dof, centred=centred)
     return Regression(
         mean=float(mean + shift),
         loadings=loadings,

@@ -22,16 +22,23 @@ _TIE_NOISE = 8.0  # in the log variance of a column that has moved once
 _FEW_MOVES = 3.0  # a column with these is lent half as much variance as one with none
 _ENOUGH_MOVES = 12.0  # a column with these is tied to the market half as closely as one with none
 
+# A run of zeros is taken for a frozen price as its chance falls from the first of these to the
+# second. Among a thousand stocks, one has a run that reaches the first.
+_RUN_CHANCES = 1e-3, 1e-6
+_REMARKED_RISE = 3.0  # in a variance, which earns a warning; a convention
+
 _LEVEL_SHARE = 0.1  # of its level, by which a constant is taken to vary at most; a convention
 _LIKE_SPREAD = 1.0  # the variance of the log variances of stocks, or of other columns in one unit
+_MIXED_SPREAD = 10.0  # the same where units differ: their scales lie some five times apart
 
 
 class StaleColumns(NamedTuple):
-    """What is done for the stale columns, in the table's units. It is 0 for the others."""
+    """What is done for the stale columns, in the table's units. Nothing is for the others."""
 
     least_variance: Floats
     own_variance: Floats  # the part of that which no other column shares
     betas: Floats  # from 0 to 1: how much of the market's return it would be missing, as a stock
+    remarked_variance: Floats  # in the units of the data; a greater result earns a warning
 
 
 def _ramp(value: Floats | float, *, zero_at: float, one_at: float) -> Floats:
@@ -61,8 +68,14 @@ def _nearness_to_zero(table: Observations) -> float:
     return float(_ramp(median(distances[mostly_moves]), zero_at=1.0, one_at=0.5))
 
 
+def _spread_of_units(table: Observations) -> float:
+    """Return the variance of the log variances, among the columns that mostly move."""
+    units = table.unit[_mostly_moves(table)]
+    return float((2 * np.log(units)).var()) if units.size else 0.0
+
+
 def likeness_to_returns(table: Observations) -> float:
-    """Return 1 if the columns lie about 0 and plainly rise and fall together, and 0 if not.
+    """Return 1 if the columns lie about 0, share a unit and plainly move together, and 0 if not.
 
     For independent columns, the variance of the sum of a row's signs is the sum of their variances,
     within a relative standard error of sqrt(2/n). An excess counts from two standard errors, and
@@ -76,7 +89,9 @@ def likeness_to_returns(table: Observations) -> float:
         return 0.0
     variance_of_sum = weights @ signs.sum(axis=1) ** 2
     z_score = (variance_of_sum / sum_of_variances - 1) / math.sqrt(2 * weights @ weights)
-    return _nearness_to_zero(table) * float(_ramp(z_score, zero_at=2.0, one_at=4.0))
+    move_together = _ramp(z_score, zero_at=2.0, one_at=4.0)
+    share_a_unit = _ramp(_spread_of_units(table), zero_at=_MIXED_SPREAD, one_at=_MIXED_SPREAD / 2)
+    return _nearness_to_zero(table) * float(move_together * share_a_unit)
 
 
 def _capped(variance: Floats | float, cap: Floats | float, likeness: Floats | float) -> Floats:
@@ -102,6 +117,7 @@ def _lent_variance(
 
     The last factor is there because many moves do show a variance, however small. Here 3 is
     `_FEW_MOVES` and 27 its cube. A stale column with its square, 9 moves, is one that does move.
+    Nothing is lent in a table that lies away from 0, and so holds no returns.
     """
     does_move = (staleness == 0) | (n_moves > _FEW_MOVES**2 - 0.5)
     if not does_move.any():
@@ -111,59 +127,101 @@ def _lent_variance(
     if_always_moving = data_variance * table.n_effective() / n_moves
     cap = np.maximum(max_assumed_variance, if_always_moving)
     full_amount = _capped(safest, cap, likeness_to_returns(table)) / table.unit**2
-    share = staleness / (1 + (n_moves / _FEW_MOVES) ** 2)
+    share = _nearness_to_zero(table) * staleness / (1 + (n_moves / _FEW_MOVES) ** 2)
     return full_amount * share * np.exp(-((n_moves / _FEW_MOVES**3) ** 2))
 
 
-def _market_betas(
-    table: Observations, staleness: Floats, move_rate: Floats, n_moves: Floats
-) -> Floats:
-    """Return sqrt(staleness) / (1 + (n_moves / _ENOUGH_MOVES)^4), or less for one-way moves.
+def _moves_both_ways(table: Observations, move_rate: Floats, n_moves: Floats) -> Floats:
+    """Return 1 for a column that moves both ways, as a price does, and 0 for an indicator.
 
-    A price moves both ways, and an indicator one way. So beta falls as the normal density does once
-    the mean sign of the moves is over two standard errors from 0.
+    It is 1 if a tenth of the moves go the other way. If fewer do, it falls as the normal density
+    does, once the mean sign of the moves is over two standard errors from 0.
     """
     sign_sums = table.sample_weights @ (np.sign(table.values) * table.off_median)
     mean_sign = sign_sums / np.maximum(move_rate, 1e-300) / table.coverage()
     squared_z_score = mean_sign**2 * n_moves
-    moves_both_ways = np.exp(-(squared_z_score - 2**2).clip(0.0) / 2)
-    return np.sqrt(staleness) / (1 + (n_moves / _ENOUGH_MOVES) ** 4) * moves_both_ways
+    by_chance = np.exp(-(squared_z_score - 2**2).clip(0.0) / 2)
+    return np.maximum(by_chance, _ramp(abs(mean_sign), zero_at=0.9, one_at=0.8))
+
+
+def _frozen_shares(table: Observations) -> Floats:
+    """Return the share of each column's weight that lies in runs of zeros too long for chance.
+
+    A price that stops, or has not yet begun, leaves such a run. If m other values fell at random
+    among k, the m + 1 spaces between them would hold a run of some length with about the
+
+        chance = (m + 1) (1 - length / k)^m.
+    """
+    is_zero = table.values == -table.origin / table.unit
+    if table.observed is not None:
+        is_zero &= table.observed > 0
+    is_open = ~is_zero.all(axis=1)  # a day on which nothing traded is no evidence
+    is_zero = is_zero[is_open]
+    if not is_zero.any():
+        return np.zeros(table.n_features)
+
+    # With the columns laid end to end, the runs' starts and ends alternate.
+    n_open = len(is_zero)
+    changes = np.flatnonzero(np.diff(is_zero.T, prepend=False, append=False))
+    columns, starts = np.divmod(changes[::2], n_open + 1)
+    lengths = changes[1::2] - changes[::2]
+    n_values = np.broadcast_to(table.column_sums(1.0 * is_open), table.n_features)[columns]
+    n_others = n_values - np.bincount(columns, lengths)[columns]
+    chances = (n_others + 1) * (1 - lengths / n_values) ** n_others
+    doubtful, certain = np.log(_RUN_CHANCES)
+    belief = _ramp(np.log(chances + 1e-300), zero_at=doubtful, one_at=certain)
+
+    weight_before = np.append(0.0, table.sample_weights[is_open].cumsum())
+    run_weights = weight_before[starts + lengths] - weight_before[starts]
+    return np.bincount(columns, belief * run_weights, table.n_features) / table.coverage()
 
 
 def find_stale_columns(table: Observations, max_assumed_variance: float) -> StaleColumns:
     """Recognise stale columns by their ties, since a small variance may only be a matter of units.
 
         staleness = max(1 - 2 move_rate, 0)^2,    tie_noise = _TIE_NOISE * staleness / n_moves^2
+        beta = max(sqrt(staleness) / (1 + (n_moves / _ENOUGH_MOVES)^4), frozen_share)
 
-    A stale column's log variance is pulled up as in step 2, with that further noise.
+    A stale column's log variance is pulled up as in step 2, with that further noise. A frozen one
+    gains the variance that it would have shown if it had gone on moving.
     """
     move_rate = table.sample_weights @ table.off_median / table.coverage()
     staleness = (1 - 1e-9 - 2 * move_rate).clip(0.0) ** 2
-    if not staleness.any():
+    frozen_share = _frozen_shares(table)
+    if not (staleness.any() or frozen_share.any()):
         zeros = staleness
-        return StaleColumns(least_variance=zeros, own_variance=zeros, betas=zeros)
+        never = np.full(table.n_features, np.inf)
+        return StaleColumns(zeros, own_variance=zeros, betas=zeros, remarked_variance=never)
     moments = weighted_moments(table, np.ones(table.sample_weights.size))
     n_moves = np.maximum(move_rate * table.n_effective(), 1)
+    both_ways = _moves_both_ways(table, move_rate, n_moves)
+
     tie_noise = _TIE_NOISE * staleness / n_moves**2
     log_rise = pull_to_median(table, moments.variance, moments.noise + tie_noise).clip(0.0)
     least_variance = np.maximum(
         moments.variance * np.exp(log_rise),
         _lent_variance(table, moments.variance, staleness, n_moves, max_assumed_variance),
     )
+    own_variance = least_variance * tie_noise / (1 + tie_noise)
+    if frozen_share.any():
+        unseen_variance = moments.variance * frozen_share / np.maximum(1 - frozen_share, 1e-9)
+        own_variance += unseen_variance * both_ways * likeness_to_returns(table)
+
+    betas = np.maximum(np.sqrt(staleness) / (1 + (n_moves / _ENOUGH_MOVES) ** 4), frozen_share)
+    shows_a_variance = (n_moves > _FEW_MOVES + 0.5) & (betas > 0)
+    data_variance = moments.variance * table.unit**2
     return StaleColumns(
         least_variance=(staleness > 0) * least_variance,
-        own_variance=least_variance * tie_noise / (1 + tie_noise),
-        betas=_market_betas(table, staleness, move_rate, n_moves),
+        own_variance=own_variance,
+        betas=betas * both_ways,
+        remarked_variance=np.where(shows_a_variance, _REMARKED_RISE * data_variance, np.inf),
     )
 
 
-def raise_variances(covariance: Floats, stale: StaleColumns, size: float) -> None:
-    """Add, in place, each stale column's own variance, or more if it needs that to reach its floor.
-
-    Both were measured on all the rows, and `size` takes them to the size of the covariance.
-    """
-    shortfall = size * stale.least_variance - covariance.diagonal()
-    covariance.flat[:: len(covariance) + 1] += np.maximum(size * stale.own_variance, shortfall)
+def raise_variances(covariance: Floats, stale: StaleColumns) -> None:
+    """Add, in place, each stale column's own variance, or more if its floor needs that."""
+    shortfall = stale.least_variance - covariance.diagonal()
+    covariance.flat[:: len(covariance) + 1] += np.maximum(stale.own_variance, shortfall)
 
 
 def for_constants(
@@ -185,9 +243,8 @@ def for_constants(
         # Columns that seldom move show better than a convention what a constant may do.
         max_assumed_variance = max(max_assumed_variance, _harmonic_mean(variances[~mostly_moves]))
 
-    # Mixed units lower the cap by the log variances' spread beyond that of one unit, up to e^10.
-    spread = float(np.log(variances[mostly_moves]).var()) if mostly_moves.any() else 0.0
-    excess_spread = min(max(spread - _LIKE_SPREAD, 0.0), 10.0) * off_centre
+    # Mixed units lower the cap by the log variances' spread beyond that of one unit.
+    excess_spread = np.clip(_spread_of_units(table) - _LIKE_SPREAD, 0.0, _MIXED_SPREAD) * off_centre
     cap_by_units = harmonic_mean * math.exp(-excess_spread)
 
     largest_deviations = (_LEVEL_SHARE * abs(levels)).clip(1e-140, 1e140)  # so squares are doubles
