@@ -20,7 +20,13 @@ Index: TypeAlias = Any  # a pandas.Index
 
 # The values of a pandas index's `inferred_type` that give an order in time.
 _TEMPORAL = {"datetime64", "datetime", "date", "period", "timedelta64", "timedelta"}
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")  # text of this form sorts as its dates do
+# Dates as text: 2024-01, 2024Q1, 2024/1/31 or 31.01.2024, perhaps with a time on the 24-hour clock.
+_CLOCK = r"(?:[ T](\d\d?)(:[^APap]*))?"
+_YEAR_FIRST = re.compile(r"((?:1[6-9]|2[01])\d\d)[-/.MQ](\d\d?)(?:[-/.](\d\d?))?" + _CLOCK)
+_YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})" + _CLOCK)
+# Each with the places of the year, the month and the day among its groups.
+_SPELLINGS = (_YEAR_FIRST, (0, 1, 2)), (_YEAR_LAST, (2, 0, 1)), (_YEAR_LAST, (2, 1, 0))
+_Time: TypeAlias = tuple[int, int, int, int, str]  # year, month, day, hour, and the rest as text
 
 
 def is_pandas(X: object, kind: str = "DataFrame") -> bool:
@@ -86,11 +92,45 @@ def labelled(matrix: Numbers, like: Data, *, square: bool) -> Data:
     return result.to_native()
 
 
-def _is_dated(level: Index) -> bool:
-    """Say whether one level of a pandas index holds times."""
-    if level.inferred_type == "string":
-        return all(_ISO_DATE.match(str(label)) for label in level)
-    return level.inferred_type in _TEMPORAL
+def _spelt_times(
+    labels: Index, pattern: re.Pattern[str], places: tuple[int, int, int]
+) -> list[_Time] | None:
+    """Return the times that the labels give in one spelling, or None if any does not fit it."""
+    times = []
+    for label in labels:
+        match = pattern.fullmatch(str(label))
+        if match is None:
+            return None
+        *date, hour, rest = match.groups("0")
+        year, month, day = (int(date[place]) for place in places)
+        if month > 12:
+            return None
+        times.append((year, month, day, int(hour), rest))
+    return times
+
+
+def _text_as_times(labels: Index) -> list[_Time] | None:
+    """Return the times that the labels spell, or None.
+
+    Where day and month could be swapped, the reading must put the rows in order.
+    """
+    readings = [times for each in _SPELLINGS if (times := _spelt_times(labels, *each))]
+    if len(readings) > 1:
+        readings = [times for times in readings if sorted(times) in (times, times[::-1])]
+    return readings[0] if readings else None
+
+
+def _level_ranks(level: Index) -> NDArray[np.intp] | None:
+    """Return the ranks of the times in one level of a pandas index, or None if it holds none."""
+    if level.inferred_type == "categorical":
+        level = level.astype(level.categories.dtype if level.notna().all() else object)
+    if level.inferred_type in _TEMPORAL:
+        return level.factorize(sort=True)[0]
+    times = _text_as_times(level) if level.inferred_type == "string" else None
+    if times is None:
+        return None
+    rank_of = {time: rank for rank, time in enumerate(sorted(set(times)))}
+    return np.array([rank_of[time] for time in times], np.intp)
 
 
 def time_ranks(X: Data) -> NDArray[np.intp] | None:
@@ -100,9 +140,9 @@ def time_ranks(X: Data) -> NDArray[np.intp] | None:
     """
     if is_pandas(X):
         for position in range(X.index.nlevels):
-            level = X.index.get_level_values(position)
-            if _is_dated(level):
-                return level.factorize(sort=True)[0]
+            ranks = _level_ranks(X.index.get_level_values(position))
+            if ranks is not None:
+                return ranks
         return None
     frame = _as_narwhals(X)
     if frame is None:
@@ -117,18 +157,31 @@ def time_ranks(X: Data) -> NDArray[np.intp] | None:
     return ranks
 
 
+def _labels_to_match(X: Data, series: Data) -> Index | None:
+    """Return the labels of the rows of X: its index, or its dates if the Series has dates too."""
+    if is_pandas(X):
+        return X.index
+    frame = _as_narwhals(X)
+    if frame is None or series.index.inferred_type not in ("datetime64", "date"):
+        return None
+    date_columns = _date_columns(frame)
+    if not date_columns:
+        return None
+    return sys.modules["pandas"].DatetimeIndex(frame[date_columns[0]].to_list())
+
+
 def aligned(name: str, per_row: Data, X: Data) -> Data:
-    """Return values for the rows of X, matched by label if both have a pandas index."""
+    """Return values for the rows of X. A Series is matched by label, if the rows have labels."""
     if is_pandas(per_row) and per_row.shape[1] == 1:
         per_row = per_row.iloc[:, 0]
-    both_have_labels = is_pandas(X) and is_pandas(per_row, "Series")
-    if not both_have_labels or per_row.index.equals(X.index):
+    labels = _labels_to_match(X, per_row) if is_pandas(per_row, "Series") else None
+    if labels is None or per_row.index.equals(labels):
         return per_row
     if per_row.index.is_unique:
-        positions = per_row.index.get_indexer(X.index)  # -1 for a label that is absent
+        positions = per_row.index.get_indexer(labels)  # -1 for a label that is absent
         if (positions >= 0).all():
             return per_row.iloc[positions]
-        fault = f"has no entry for the row {X.index[np.argmin(positions)]!r} of X"
+        fault = f"has no entry for the row {labels[np.argmin(positions)]!r} of X"
     else:
         fault = "has repeated labels, in an index that is not that of X"
     raise ValueError(

@@ -31,6 +31,13 @@ INDEXES = [
     DATES.to_period(),
     pd.Index(DATES.date),
     DATES.strftime("%Y-%m-%d"),
+    DATES.strftime("%Y/%m/%d"),
+    DATES.strftime("%m/%d/%Y"),
+    DATES.strftime("%d.%m.%Y"),
+    pd.period_range("2000-01", periods=40, freq="M").astype(str),
+    pd.period_range("2000-01", periods=40, freq="Q").astype(str),
+    pd.Index([f"1/{13 + hour // 24}/2020 {hour % 24}:30" for hour in range(40)]),
+    pd.CategoricalIndex(DATES),
     pd.MultiIndex.from_product([["a"], DATES]),
 ]
 FITS = [
@@ -54,6 +61,19 @@ def test_time_runs_the_way_the_index_says(fit, order, weight_order, kind):
     expected = fit(VALUES, WEIGHTS)
     assert_allclose(fit(frame, weights), expected, rtol=1e-6)
     assert_allclose(fit(frame, WEIGHTS[order]), expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("spelling", ["%m/%d/%Y", "%d/%m/%Y"])
+def test_day_and_month_are_read_so_that_the_rows_are_in_order(spelling):
+    dates = [pd.Timestamp(2020, month, day) for month in range(1, 5) for day in range(1, 11)]
+    frame = pd.DataFrame(VALUES, pd.DatetimeIndex(dates).strftime(spelling))
+    assert_allclose(FITS[0](frame[::-1], None), FITS[0](VALUES, None), rtol=1e-6)
+
+
+def test_dated_weights_are_matched_to_a_column_of_dates():
+    frame = pl.DataFrame({"day": list(DATES.date), **dict(zip("abcd", VALUES.T, strict=True))})
+    found = FITS[0](frame.reverse(), pd.Series(WEIGHTS, DATES))
+    assert_allclose(np.asarray(found), FITS[0](VALUES, WEIGHTS), rtol=1e-6)
 
 
 def test_rows_of_one_date_and_of_none():
