@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import spectrode_fast as sf
+from spectrode_fast._input import limits
 from spectrode_fast._kernels.sums.field import COUNT
 from spectrode_fast._limit import batches
 
@@ -23,6 +24,19 @@ def test_a_separate_atom_takes_one_panel_from_each_edge():
 )
 def test_the_lengths_keep_the_panels_few(atoms, gamma, most):
     assert panel_count(atoms, gamma) <= most
+
+
+@pytest.mark.parametrize("gamma", [1 - 2**-53, 1 + 1e-12, 1 + 1e-9])
+@pytest.mark.parametrize("atoms", [[1.0], [1e-3, 1e3]])
+def test_rounding_in_a_series_does_not_shorten_its_panel(atoms, gamma, monkeypatch):
+    """Near gamma = 1, under a uniform component from 0, the density is rounded coarsely."""
+    monkeypatch.setattr(limits, "PANELS", 1000)
+    batches._settings.cache_clear()
+    try:
+        esd = sf.spectrode(sf.PSD(atoms, uniforms=[(0, 1e6)]), gamma)
+    finally:
+        batches._settings.cache_clear()
+    assert esd.moment(1) == pytest.approx(esd.psd.weights @ atoms + 5e5 / (1 + len(atoms)))
 
 
 def test_the_near_list_stays_short_down_many_scales():

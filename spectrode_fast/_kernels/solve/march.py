@@ -66,8 +66,9 @@ _SHORTEST = 256 * EPS  # relative to s: the nodes of a shorter panel would coinc
 _ROOT_SHARE = 1e-2  # of the tolerance, which the error of a root may take up
 _NOISE_IN_TAIL = 8.0  # the tail's terms double each value's rounding, and there are three of them
 
-# The error of a series that has stopped falling is about the sum of all its 24 terms, or of 6 sets.
-_RIPPLE_MARGIN = 6.0
+# The error of a series that has stopped falling is about the sum of all its terms, in 6 sets of 4.
+_SETS_OF_TERMS = ORDER / LANES
+_CLEAR_OF_NOISE = 6.0  # a set under this many times the noise may be all rounding; by trial
 
 
 class NodeSolvers(NamedTuple):
@@ -149,15 +150,17 @@ def _tail(panel: Floats, end: int, noise: float) -> float:
     The last three count, because complex singularities make the series pass through zero. But faint
     ripples, from atoms too close for the nodes to resolve, leave a series that has stopped falling,
     and aliasing can cancel just its last terms. So the fall over the two sets of four terms before
-    them is also carried on, to the first four that are left out. Rounding
-    stops the fall too, and no shorter panel would cure that, so terms near `noise` do not count.
+    them is also carried on, to the first four that are left out.
+
+    Rounding stops the fall too. No shorter panel would cure that, and the march would never end.
+    So terms near `noise` are not carried on.
     """
     last_terms = abs(panel[end - 1]) + abs(panel[end - 2]) + 0.2 * abs(panel[end - 3])
     later = total(abs(load(panel, end - 2 * LANES)))
     earlier = total(abs(load(panel, end - 3 * LANES)))
     fall = later / earlier if later < earlier else 1.0
-    ripples = _RIPPLE_MARGIN * later * fall * fall if later > _RIPPLE_MARGIN * noise else 0.0
-    return max(last_terms, ripples)
+    ripples = _SETS_OF_TERMS * later * fall * fall
+    return max(last_terms, ripples) if later > _CLEAR_OF_NOISE * noise else last_terms
 
 
 @inlined
