@@ -8,12 +8,12 @@ import numpy as np
 from .._base.types import Floats
 from .reader import DataTable, dates
 from .reader.cells import is_missing, thinned
+from .reader.date_fields import templates
 from .reader.request import Say, listed
 from .reader.table import without_empty_columns
 
 # The names of columns that may each hold a part of a time, from the coarsest.
 _PARTS = "date", "year", "quarter", "month", "week", "day", "time", "hour", "minute", "second"
-_DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"000000000")
 
 
 def _direction(times: Floats) -> int:
@@ -117,26 +117,31 @@ def _count_fields(label: str) -> int:
 
 
 def _undated_rows(column: dates.TimeColumn) -> list[int]:
+    """Return the rows whose labels cannot be read as the column's dates are."""
+    labels = column.cells.tolist()
+    # Most tables are cleared by one label of each template, read together with some usual ones.
+    examples = dict(zip(templates(labels), labels, strict=True)).values()
+    some_cells = np.array([*thinned(labels), *examples], dtype=object)
+    some_readings = dates.readings(column._replace(cells=some_cells)).times
+    if some_readings and np.isfinite(some_readings[0]).all():
+        return []
+    readings = dates.readings(column).times
+    return np.flatnonzero(np.isnan(readings[0])).tolist() if readings else []
+
+
+def _stray_rows(labels: list[str], undated: list[int]) -> list[int]:
     """Find the labels that have fewer numbers than the dates: "Transform:", or "2020 average".
 
     A misprinted date, or one in another language, has as many, and its row is still a sample. So
     is a row with no label, if it stands between dated rows.
     """
-    labels = column.cells.tolist()
     usual_count = np.median([_count_fields(label) for label in thinned(labels)])
-    # Many labels have few shapes, such as 0000-00-00, so most tables are cleared at once.
-    shapes = set("\n".join(labels).encode().translate(_DIGITS_TO_ZERO).split(b"\n"))
-    if all(_count_fields(shape.decode()) >= usual_count for shape in shapes):
-        return []
-    readings = dates.readings(column).times
-    if not readings or not (is_dated := np.isfinite(readings[0])).any():
-        return []
-    first_dated, last_dated = np.flatnonzero(is_dated)[[0, -1]]
+    dated = np.delete(np.arange(len(labels)), undated)
     return [
         i
-        for i in np.flatnonzero(~is_dated).tolist()
+        for i in undated
         if _count_fields(labels[i]) < usual_count
-        and not (is_missing(labels[i]) and first_dated < i < last_dated)
+        and not (is_missing(labels[i]) and dated[0] < i < dated[-1])
     ]
 
 
@@ -159,7 +164,16 @@ def without_undated_rows(table: DataTable, say: Say) -> DataTable:
     column = next((each for each in columns if _dates_the_rows(each, table)), None)
     if column is None or not (undated := _undated_rows(column)):
         return table
-    places = listed(table.row_places[undated].tolist(), table.row_unit)
-    label = column.cells[undated[0]]
-    say(f"{table.name}: skipped {places}: {label[:60]!r} is not a date; --as-is keeps it")
-    return without_empty_columns(table.without_rows(undated), say)
+    labels = column.cells.tolist()
+
+    def describe(rows: list[int]) -> str:
+        places = listed(table.row_places[rows].tolist(), table.row_unit)
+        return f"{places}: {labels[rows[0]][:60]!r} is not a date"
+
+    stray = _stray_rows(labels, undated)
+    if misprinted := sorted(set(undated).difference(stray)):
+        say(f"{table.name}: kept {describe(misprinted)}, but may stand for one")
+    if not stray:
+        return table
+    say(f"{table.name}: skipped {describe(stray)}; --as-is keeps it")
+    return without_empty_columns(table.without_rows(stray), say)

@@ -26,7 +26,21 @@ SPELLINGS |= {
     f"months as {pattern}": MONTHS.strftime(pattern)
     for pattern in ["%Y-%m", "%Y%m", "%YM%m", "%b %Y", "%b-%y", "%m/%Y", "%m/%d/%Y", "%d/%m/%Y"]
 }
+MONTH_NAMES = {
+    "German": "Jan Feb Mrz Apr Mai Jun Jul Aug Sep Okt Nov Dez",
+    "French": "janv. févr. mars avr. mai juin juil. août sept. oct. nov. déc.",
+    "Spanish": "ene feb mar abr may jun jul ago sep oct nov dic",
+}
 SPELLINGS |= {
+    language: [f"1 {names.split()[day.month - 1]} {day.year}" for day in MONTHS]
+    for language, names in MONTH_NAMES.items()
+}
+SPELLINGS |= {
+    "among words": DAYS.strftime("Week of %m/%d/%Y (Central European Time)"),
+    "French hours": HOURS.tz_convert(None).strftime("%d/%m/%Y %Hh%M"),
+    "milliseconds": pd.date_range("2020", periods=30, freq="ms").strftime("%d.%m.%Y %T,%f"),
+    "over a century": [f"12/31/{year % 100:02}" for year in range(1905, 2025, 4)],
+    "MATLAB's days": (DAYS - pd.Timestamp(0)).days + 719529,
     "unpadded": [f"{day.month}/{day.day}/{day.year}" for day in DAYS],
     "ordinals": [f"{day:%B} {day.day}th, {day.year}" for day in DAYS],
     "Japanese": [f"{day.year}年{day.month}月{day.day}日" for day in DAYS],
@@ -130,6 +144,19 @@ def test_numbers_under_the_name_date(samples, times):
     assert np.array_equal(samples(text, *BY_TIME)[0].values, VALUES)
 
 
+@pytest.mark.parametrize("at", [0, 3])
+@pytest.mark.parametrize("pattern", ["{0.month:02}.{0.year}", "{0.year}.{0.month}"])
+def test_months_that_look_like_decimals(samples, pattern, at):
+    text = dated(list(map(pattern.format, MONTHS)), at, name="Datum")[::-1].to_csv(index=False)
+    assert np.array_equal(samples(text, *BY_TIME)[0].values, VALUES)
+
+
+def test_a_whole_century_of_short_years_is_not_sorted_anew(samples):
+    values = gaussian(100, 2).round(3)
+    text = pd.DataFrame(values, [f"12/31/{year % 100:02}" for year in range(1926, 2026)]).to_csv()
+    assert np.array_equal(samples(text, *BY_TIME)[0].values, values)
+
+
 def test_names_that_only_resemble_dates_lose_no_row(samples):
     names = ["control", *(f"S{1 + k % 2}-{40 + k}" for k in SHUFFLE[1:])]
     assert np.array_equal(samples(dated(names).to_csv(index=False), *BY_TIME)[0].values, VALUES)
@@ -178,9 +205,21 @@ def test_a_word_among_short_dates(samples, spelling):
     assert np.array_equal(samples(text)[0].values, VALUES)
 
 
-@pytest.mark.parametrize("label", ["", "32 May 2000", "03 Okt 2000", "03 January 2000 (revised)"])
+@pytest.mark.parametrize("label", ["", "32 May 2000", "03 Ekim 2000", "03 January 2000 (revised)"])
 def test_a_sample_with_a_faulty_date_is_kept(samples, label):
     labels = list(SPELLINGS["%d %B %Y"])
     labels[15] = label
     text = dated(labels)[::-1].to_csv(index=False)
     assert np.array_equal(samples(text, *BY_TIME)[0].values, VALUES)
+
+
+def test_a_row_that_is_kept_without_a_date_gets_a_note(samples):
+    labels = list(SPELLINGS["months as %Y-%m"])
+    labels[15] = "1999-2020"
+    table, notes = samples(dated(labels).to_csv(index=False))
+    assert len(table.values) == 30 and "kept line 17: '1999-2020' is not a date" in notes
+
+
+def test_a_word_among_digits_in_a_last_column_of_dates(samples):
+    text = dated(SPELLINGS["%Y%m%d"], 3, name="Date").to_csv(index=False)
+    assert np.array_equal(samples(text.replace("Date\n", "Date\n1,2,1,code\n"))[0].values, VALUES)

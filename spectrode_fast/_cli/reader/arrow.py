@@ -35,6 +35,7 @@ def _contents(table: "pyarrow.Table") -> Contents:
         raise ValueError("it is empty")
     index_names = (table.schema.pandas_metadata or {}).get("index_columns", [])
     names = [re.sub(r"^__index_level_\d+__$", "", name) for name in table.column_names]
+    names = [name.replace("\n", " ") for name in names]
     numeric_tests = types.is_floating, types.is_integer, types.is_boolean, types.is_decimal
     skipped = {}
     typed_times = {}

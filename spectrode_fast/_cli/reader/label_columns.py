@@ -19,18 +19,19 @@ def _is_unnamed_index(names: list[str], j: int, cells: list[str]) -> bool:
 
 
 def _holds_dates_in_digits(name: str, cells: list[str]) -> bool:
-    """Recognise days such as 20240131; or months or years, if a word shows them to be labels."""
+    """Recognise days such as 20240131; or months or years, if a word or the name shows it."""
     if all(map(dates.COMPACT_DAY.fullmatch, cells)):
         return True
     has_word = any(is_text(cell) for cell in cells if not cell[-1:].isdigit())
-    return has_word and dates.preview_readings(name, cells).are_dates
+    is_named = bool(dates.DATE_NAME.fullmatch(name))
+    return (has_word or is_named) and dates.preview_readings(name, cells).are_dates
 
 
 def find_label_columns(rows: list[Row], names: list[str], text_columns: set[int]) -> dict[int, str]:
     """Return the columns to skip, each with the reason.
 
-    Numbers are skipped only in a leading column: one that is not the last, and has no data before
-    it.
+    Numbers are skipped only under a name such as Date, or in a leading column: one that is not the
+    last, and has no data before it.
     """
     skipped: dict[int, str] = {}
     for j, name in enumerate(names):
@@ -38,7 +39,8 @@ def find_label_columns(rows: list[Row], names: list[str], text_columns: set[int]
         if len(names) > 1 and not name and not any(row.cells[j] for row in rows):
             skipped[j] = "it is empty"
             continue
-        if not (is_leading or j in text_columns):
+        may_be_dates = is_leading or (len(names) > 1 and dates.DATE_NAME.fullmatch(name))
+        if not (may_be_dates or j in text_columns):
             continue
         cells = [row.cells[j] for row in rows]
         if j in text_columns and (is_leading or not any(map(is_number, cells))):
@@ -47,7 +49,7 @@ def find_label_columns(rows: list[Row], names: list[str], text_columns: set[int]
             skipped[j] = "it holds labels"
         elif is_leading and _is_unnamed_index(names, j, cells):
             skipped[j] = "it is an unnamed index"
-        elif is_leading and len(rows) > 1 and _holds_dates_in_digits(name, cells):
+        elif may_be_dates and len(rows) > 1 and _holds_dates_in_digits(name, cells):
             skipped[j] = "it holds dates"
         elif is_leading and _INDEX_NAME.fullmatch(name) and are_distinct_whole(cells):
             skipped[j] = "it is an index"

@@ -154,10 +154,11 @@ def read(lines: Lines, request: Request) -> Contents:
 
     def labels(j: int) -> list[str]:
         separator = None if delimiter == " " else delimiter
-        # A line without quotes is split only as far as column j.
-        rows = (
-            split(text, delimiter) if '"' in text else text.split(separator, j + 1) for text in body
-        )
-        return [cells[j].strip() for cells in rows]
+        return [
+            split(text, delimiter)[j]
+            if '"' in text
+            else text.split(separator, j + 1)[j].strip()  # only as far as column j
+            for text in body
+        ]
 
     return layout.contents(row_places, numbers=numbers, labels=labels)

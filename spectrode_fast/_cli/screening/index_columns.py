@@ -11,7 +11,6 @@ PREVIEW_ROWS = 200  # which rule out nearly every column cheaply
 FEWEST_RISING = 8  # distinct values; in random order they all rise once in 8! = 40,320 times
 _YEAR_BEFORE_FIRST = 1800
 _YEAR_AFTER_LAST = 2200
-_DATE_NAMES = "date", "datum", "datetime", "timestamp"
 # Months written to three decimals, as 1990.083, have steps that are off by up to 0.001 * 12 = 1.2%.
 _STEP_TOLERANCE = 0.02
 _MOST_STEPS = 0.6  # of a calendar are its usual one; for working days, 4 in 5 are
@@ -123,7 +122,7 @@ def find_index_columns(table: DataTable) -> dict[int, str]:
         elif are_whole(column) and _is_calendar(column):
             reasons[j] = "it holds dates, or ticks like them"
     for j, name in enumerate(table.names):
-        if name.lower() in _DATE_NAMES:  # these may be in no order, or written as 2024.01
+        if dates.DATE_NAME.fullmatch(name):  # these may be in no order, or written as 2024.01
             cells = [cell_text(value) for value in preview[:, j].tolist()]
             if dates.preview_readings(name, cells).are_dates:
                 reasons[j] = "it holds dates"
