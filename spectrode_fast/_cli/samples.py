@@ -10,7 +10,7 @@ from .reader.reading import is_time_series
 from .reader.table import without_empty_columns
 from .screening import screened
 from .terminal import say, stage
-from .time_order import oldest_first, without_undated_rows
+from .time_order import note_unequal_dates, oldest_first, without_undated_rows
 
 
 def _returns(table: DataTable) -> DataTable:
@@ -37,6 +37,7 @@ def read_samples(
     table = read_table(options.file, options, say)
     if not options.as_is:
         table = without_undated_rows(table, say)
+        note_unequal_dates(table, say)
         table = screened(table, say, columns_chosen=bool(options.columns))
     if options.transpose:
         table = without_empty_columns(table.transposed(), say)

@@ -110,6 +110,22 @@ def oldest_first(table: DataTable, say: Say, *, as_is: bool) -> DataTable:
     raise ValueError(f"{subject} {problem}, or give --as-is if the oldest row is first")
 
 
+def note_unequal_dates(table: DataTable, say: Say) -> None:
+    """Note series that stand side by side, each with its own dates, as Bloomberg exports them."""
+    first_by_name: dict[str, dates.TimeColumn] = {}
+    for column in table.row_index.time_columns:
+        first = first_by_name.setdefault(column.name, column)
+        if column is not first and dates.DATE_NAME.fullmatch(column.name):
+            differs = first.cells != column.cells
+            if differs.any():
+                place = f"{table.row_unit} {table.row_places[differs.argmax()]}"
+                say(
+                    f"{table.name}: {place}: the columns called {column.name!r} differ, so a row "
+                    "mixes dates: align the series on one column of dates"
+                )
+                return
+
+
 def _count_fields(label: str) -> int:
     """Count the numbers of a label, without those of a time of day."""
     date = re.sub(r"(?<![0-9])[0-9]{1,2}:[0-9]{2}.*", "", label)

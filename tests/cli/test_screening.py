@@ -149,3 +149,9 @@ def test_real_data_pass(samples, name):
     frame = getattr(datasets, f"load_{name}")(as_frame=True).data
     table, notes = samples(frame.to_csv(index=False))
     assert np.array_equal(table.values, frame) and not notes
+
+
+def test_sorted_codes_that_end_in_letters_hold_no_summary(samples):
+    codes = [f"{k:02}M" for k in range(60)] + [f"Z{a}{b}" for a in "ABCDE" for b in "ABCD"]
+    values = gaussian(80, 3).round(2)
+    assert np.array_equal(samples(pd.DataFrame(values, codes).to_csv())[0].values, values)

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from pyarrow import feather
 
 from ..common import gaussian
 from .files import written
@@ -130,6 +132,46 @@ def test_a_time_in_two_columns(samples):
     frame = FRAME.assign(Year=MONTHS.year, Month=MONTHS.strftime("%B"))
     frame = frame.sort_values("Year", ascending=False, kind="stable")
     assert np.array_equal(samples(frame.to_csv(index=False), *BY_TIME)[0].values, VALUES)
+
+
+def test_parts_of_a_date_that_seldom_change(samples):
+    frame = FRAME.assign(Day=DAYS.day, Month=DAYS.month, Year=DAYS.year)[::-1]
+    assert np.array_equal(samples(frame.to_csv(index=False), *BY_TIME)[0].values, VALUES)
+
+
+@pytest.mark.parametrize("separator", [",", ", "])
+@pytest.mark.parametrize("pattern", ["%d %B %Y", "%b %d %Y", "%b %Y"])
+def test_spaces_in_dates_do_not_split_the_lines(samples, pattern, separator):
+    frame = FRAME[["a"]].set_axis([["MSFT"] * 30, MONTHS.strftime(pattern)])[::-1]
+    text = frame.rename_axis(["symbol", "date"]).to_csv().replace(",", separator)
+    assert np.array_equal(samples(text, *BY_TIME)[0].values, VALUES[:, :1])
+
+
+def test_settings_above_the_header_are_not_data(samples):
+    settings = "Unit:,Percent,Percent,Percent\nMultiplier:,1,1,1\nCurrency:,NA,NA,NA\n"
+    table, notes = samples(settings + dated(DAYS).to_csv(index=False))
+    assert np.array_equal(table.values, VALUES) and table.names == list("abc")
+    assert "skipped line 2" in notes
+
+
+def test_series_with_their_own_dates_get_a_note(samples):
+    for second_dates, is_noted in (DAYS, False), (DAYS.shift(1), True):
+        frame = pd.concat([dated(DAYS, name="Date"), dated(second_dates, name="Date")], axis=1)
+        assert ("mixes dates" in samples(frame.to_csv(index=False))[1]) == is_noted
+
+
+def test_years_that_pandas_stores_as_a_range(samples):
+    frame = FRAME.set_axis(pd.RangeIndex(1990, 2020, name="year"))[::-1]
+    assert np.array_equal(samples(written(frame.to_parquet), *BY_TIME)[0].values, VALUES)
+
+
+def test_dates_as_string_views(samples):
+    if not hasattr(pa, "string_view"):
+        pytest.skip("pyarrow 15 has no such type")
+    labels = pa.array(list(SPELLINGS["%m/%d/%Y"][::-1]), pa.string_view())
+    table = pa.table(FRAME[::-1].reset_index(drop=True)).append_column("when", labels)
+    content = written(lambda to: feather.write_feather(table, to))
+    assert np.array_equal(samples(content, *BY_TIME)[0].values, VALUES)
 
 
 def test_of_two_columns_of_dates_the_one_in_order_counts(samples):

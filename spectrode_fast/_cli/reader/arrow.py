@@ -29,11 +29,28 @@ def _time_values(column: "pyarrow.ChunkedArray") -> Floats:
     return np.asarray(whole_numbers.cast("f8", safe=False).to_numpy())
 
 
+def _with_index(table: "pyarrow.Table") -> tuple["pyarrow.Table", list[str]]:
+    """Return a table with pandas' index among its columns, and the names of those columns.
+
+    An index of equal steps is stored as a range only. If it has a name, it may be of years.
+    """
+    index_names = []
+    for level in (table.schema.pandas_metadata or {}).get("index_columns", []):
+        if isinstance(level, str):
+            index_names.append(level)
+        elif level["name"] and level["name"] not in table.column_names:
+            labels = range(level["start"], level["stop"], level["step"])
+            if len(labels) == len(table):  # another program may have dropped rows since
+                index_names.append(str(level["name"]))
+                table = table.append_column(index_names[-1], [labels])
+    return table, index_names
+
+
 def _contents(table: "pyarrow.Table") -> Contents:
     types = library("pyarrow.types", "this file")
     if 0 in table.shape:
         raise ValueError("it is empty")
-    index_names = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    table, index_names = _with_index(table)
     names = [re.sub(r"^__index_level_\d+__$", "", name) for name in table.column_names]
     names = [name.replace("\n", " ") for name in names]
     numeric_tests = types.is_floating, types.is_integer, types.is_boolean, types.is_decimal
@@ -61,7 +78,7 @@ def _contents(table: "pyarrow.Table") -> Contents:
             values[:, k] = column.to_numpy()
         return values
 
-    some_rows = list(thinned(range(len(table))))
+    some_rows = thinned(range(len(table)))  # `take` refuses the string views that Polars writes
     return Contents(
         names=names,
         skipped=skipped,
@@ -69,7 +86,7 @@ def _contents(table: "pyarrow.Table") -> Contents:
         row_unit="row",
         numbers=numbers,
         labels=lambda j: list(map(cell_text, table[j].to_pylist())),
-        preview=lambda j: list(map(cell_text, table[j].take(some_rows).to_pylist())),
+        preview=lambda j: [cell_text(table[j][i].as_py()) for i in some_rows],
         typed_times=typed_times,
     )
 

@@ -15,7 +15,8 @@ _GROUPING = "\u00a0\u202f\u2009'\u2019"
 _TO_PYTHON = str.maketrans("\u2212\u2013dD", "--ee", _GROUPING)
 _MISSING = {"", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "null", "none", "missing", "?", "."}
 _MISSING |= {"-", "--", "\u2013", "\u2014", "\\n"}  # dashes, and the \N of databases
-SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|WERT!)", re.I)
+# Bloomberg adds a reason: #N/A Invalid Security.
+SPREADSHEET_ERROR = re.compile(r"#(N/A( .*)?|NV|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|WERT!)", re.I)
 _INFINITE = re.compile(r"[-+]?inf(inity)?", re.I)
 _UNIT = re.compile(r"\s*[%$€£¥₹]\s*")
 _UNIT_BETWEEN_DIGITS = re.compile(rf"\d{_UNIT.pattern}\d")

@@ -11,6 +11,9 @@ _PREVIEW_CHARACTERS = 500  # of each line, so that a wide table takes no longer
 _QUOTED = re.compile(r'"[^"]*"')
 _NUMERIC_LINE = re.compile(r"\s*[-+]?\d[^a-df-z]*")  # no small letter but an exponent's
 _ONE_COMMA = re.compile(r"\s*[-+]?\d+,\d+([eE][-+]?\d+)?\s*")
+_DATE_IN_WORDS = re.compile(  # 5 May 2020, May 5 2020 or May 2020, before a comma
+    r"\b(\d\d?\.? )?[^\W\d_]{3,}\.? (\d\d? )?[12]\d{3}(?=,)"
+)
 _WHOLE = re.compile(r"\s*[-+]?\d+\s*")
 
 
@@ -60,6 +63,7 @@ def find_delimiter(lines: NumberedLines, decimal: str | None) -> str:
     for mark in ";|":
         if _is_in_most(preview, mark):
             return mark
+    preview = [_DATE_IN_WORDS.sub("date", text) for text in preview]  # its numbers are no values
     by_spaces = _fraction_of_numbers(preview, " ")
     if _is_in_most(preview, "\t"):
         mixes_tabs_and_spaces = by_spaces == 1 and _fraction_of_numbers(preview, "\t") < 1

@@ -1,5 +1,6 @@
 """Find where the data start and end, in text or in a sheet: past titles, and before footnotes."""
 
+import itertools
 import re
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.types import Floats
+from . import dates
 from .cells import Row, is_missing, is_number, is_text, is_whole, thinned
 from .header import find_header, is_header_with_numbers, name_or_value_error
 from .label_columns import find_label_columns
@@ -94,8 +96,25 @@ def _looks_like_data(row: Row, shape: Shape) -> bool:
     return bool(numbers) and not (is_title or are_names)
 
 
+def _end_of_settings(rows: list[Row], shape: Shape) -> int:
+    """Return the last row of names above the dates, if the rows are dated, and otherwise 0.
+
+    Numbers above that row are settings, such as the Federal Reserve's "Multiplier:,1,1".
+    """
+    undated = itertools.takewhile(lambda row: not re.search(r"\d", row.cells[0]), rows)
+    last_names = 0
+    for i, row in enumerate(undated):
+        if row.n_filled == shape.width and all(map(is_text, shape.value_cells(row))):
+            last_names = i
+    labels = [row.cells[0] for row in thinned(rows[last_names + 1 :])]
+    return (
+        last_names if last_names and labels and dates.preview_readings("", labels).are_dates else 0
+    )
+
+
 def _first_like_data(rows: list[Row], shape: Shape) -> int:
-    for i, row in enumerate(rows):
+    for i in range(_end_of_settings(rows, shape), len(rows)):
+        row = rows[i]
         # A row with no number needs data after it: an empty cell may lie under a title.
         n_needed = 1 if any(map(is_number, row.cells)) else 2
         if all(_looks_like_data(each, shape) for each in rows[i : i + n_needed]):

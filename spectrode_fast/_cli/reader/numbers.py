@@ -73,7 +73,10 @@ class CellParser:
                 raise ValueError(f"{place} is not a number with {self.mark!r} as the decimal mark")
             if cells.is_number(cell):
                 return math.inf
-            raise ValueError(f"{place} is not a number")
+            raise ValueError(
+                f"{place} is not a number: correct it, give --drop-lines {line}, or name it with "
+                "--na if it marks a missing value"
+            )
         if cells.OTHER_MARK[self.mark] in cell and not self.is_grouped:
             raise _ambiguity_error(cell, line, j)
         value = cells.to_float(cell, self.mark)

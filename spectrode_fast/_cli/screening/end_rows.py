@@ -13,13 +13,13 @@ import numpy as np
 
 from ..._base.types import Floats
 from ..reader import DataTable
+from ..reader.cells import thinned
 
 _SUMMARY_NAME = re.compile(
     r"(?i)(grand )?(totals?|sum|mean|average|avg|median|std\.? ?(dev(iation)?)?\.?|variance):?"
 )
 _FEWEST_ROWS = 8  # so that six or more are left to give a range, or a pattern of labels
 _FEWEST_FOR_TWO_AT_EACH_END = 10
-_PREVIEW_LABELS = 50
 _EQUAL_STEPS = 1e-3  # their range, relative to a step: it allows for rounding
 
 # A row stands apart if this fraction of its values lie at least this far out. The more its values
@@ -40,7 +40,7 @@ def _has_summary_label(table: DataTable, i: int) -> bool:
         return True
     if len(labels) < _FEWEST_ROWS or not re.fullmatch(r"\D{3,}", labels[i]):
         return False
-    others = labels[:-3][:_PREVIEW_LABELS]  # the last three may all be summaries
+    others = thinned(labels[:-3].tolist())  # the last three may all be summaries
     return all(label[:1].isdigit() for label in others)
 
 

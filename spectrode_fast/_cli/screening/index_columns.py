@@ -11,6 +11,7 @@ PREVIEW_ROWS = 200  # which rule out nearly every column cheaply
 FEWEST_RISING = 8  # distinct values; in random order they all rise once in 8! = 40,320 times
 _YEAR_BEFORE_FIRST = 1800
 _YEAR_AFTER_LAST = 2200
+_DATE_PARTS = "year", "quarter", "month", "day", "hour"
 # Months written to three decimals, as 1990.083, have steps that are off by up to 0.001 * 12 = 1.2%.
 _STEP_TOLERANCE = 0.02
 _MOST_STEPS = 0.6  # of a calendar are its usual one; for working days, 4 in 5 are
@@ -107,6 +108,20 @@ def _candidates(preview: Floats) -> list[int]:
     return np.flatnonzero(is_candidate).tolist()
 
 
+def _parts_of_a_date(table: DataTable) -> list[int]:
+    """Return the columns called Year, Month and so on, if together they put the rows in order.
+
+    In a short table, a year or a month changes too seldom to be known by its steps.
+    """
+    names = [name.lower() for name in table.names]
+    columns = [names.index(part) for part in _DATE_PARTS if part in names]
+    parts = table.values[:, columns].astype(np.float64)
+    if len(columns) < 2 or not are_whole(parts).all():
+        return []
+    steps = np.diff(parts @ 100.0 ** np.arange(len(columns))[::-1])  # as in 20240131
+    return columns if (steps > 0).all() or (steps < 0).all() else []
+
+
 def find_index_columns(table: DataTable) -> dict[int, str]:
     """Return the columns that certainly index the rows, and why. If all do, they are the data."""
     values = table.values
@@ -114,7 +129,7 @@ def find_index_columns(table: DataTable) -> dict[int, str]:
     if n_rows < FEWEST_ROWS:
         return {}
     preview = values[:PREVIEW_ROWS]
-    reasons = {}
+    reasons = dict.fromkeys(_parts_of_a_date(table), "it holds dates")
     for j in _candidates(preview):
         column = values[:, j].astype(np.float64)
         if _has_equal_steps(column):
