@@ -131,6 +131,11 @@ def test_a_row_that_counts_is_a_header(read, corner, first, whole):
     assert (table.values.tolist(), table.names) == (values.tolist(), names)
 
 
+def test_counts_that_start_like_years_are_a_sample(read):
+    counts = [[2001, 2002, 2003], [1998, 2004, 2000], [2003, 1999, 2001]]
+    assert read("\n".join(",".join(map(str, row)) for row in counts))[0].values.tolist() == counts
+
+
 def test_a_ranking_that_counts_is_a_sample(read):
     rankings = [list(range(1, 10)), [2, 1, 3, 4, 9, 6, 7, 8, 5], list(range(9, 0, -1))]
     text = "\n".join(",".join(map(str, row)) for row in rankings)

@@ -128,6 +128,18 @@ def test_dates_across_the_top(samples):
     assert np.array_equal(samples(text, *BY_TIME, "--transpose")[0].values, VALUES)
 
 
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize("values", [VALUES, (1000 * VALUES + 4000).round()], ids=["real", "whole"])
+def test_years_across_the_top(samples, values, step):
+    frame = pd.DataFrame(values, range(1990, 2020), list("abc"))[::step].T.rename_axis("Country")
+    text = frame.to_csv(float_format="%g")
+    assert np.array_equal(samples(text, *BY_TIME, "--transpose")[0].values, values)
+    few_years = frame.iloc[:, :4].to_csv(float_format="%g")
+    with pytest.raises(ValueError, match="may be a name or a value: give --header"):
+        samples(few_years)
+    assert np.array_equal(samples(few_years, "--header")[0].values, frame.iloc[:, :4])
+
+
 def test_a_time_in_two_columns(samples):
     frame = FRAME.assign(Year=MONTHS.year, Month=MONTHS.strftime("%B"))
     frame = frame.sort_values("Year", ascending=False, kind="stable")

@@ -19,15 +19,15 @@ from .date_fields import FIELD_ORDERS, Fields, split_dates
 _MAJORITY = 0.7  # of a column's cells must be dates; the rest may be codes, totals or misprints
 _FIRST_YEAR = 1600
 _LAST_YEAR = 2199
-_YEAR = r"(?:1[6-9]|2[01])\d\d"  # the same range
+YEAR = r"(?:1[6-9]|2[01])\d\d"  # the same range
 _MONTH = r"(0[1-9]|1[0-2])"
 _DAY = r"(0[1-9]|[12]\d|3[01])"
 COMPACT_DAY = re.compile(rf"(1[89]\d\d|2[01]\d\d){_MONTH}{_DAY}")  # 20240131, from 1800 on
-_COMPACT = re.compile(rf"{_YEAR}{_MONTH}({_DAY}([0-5]\d){{0,3}})?")  # 202401 to 20240131235959
+COMPACT = re.compile(rf"{YEAR}{_MONTH}({_DAY}([0-5]\d){{0,3}})?")  # 202401 to 20240131235959
 _DAYS_IN_A_YEAR = 12 * 31  # on a scale where every month has 31 days, which keeps the order
 # A year, a spreadsheet's day (1954 to 2064), MATLAB's (1916 to 2053), or Unix time (1973 to 2065)
 # in s, ms, us or ns.
-_SERIAL = re.compile(rf"({_YEAR}|([2-5]|7[0-4])\d{{4}}|[12]?\d{{9}}(\d{{3}}){{0,3}})(\.\d+)?")
+_SERIAL = re.compile(rf"({YEAR}|([2-5]|7[0-4])\d{{4}}|[12]?\d{{9}}(\d{{3}}){{0,3}})(\.\d+)?")
 _TIME_NAME = re.compile(
     r"(?i)(^|[\W_])(date|datum|datetime|time|timestamp|epoch|period|year|yr|quarter|month|week|day"
     r"|hour|minute|second)($|[\W_](?!to|left|remaining|until|ago))"  # those five count down
@@ -106,7 +106,7 @@ def _readings_by_field_order(labels: Sequence[str]) -> Readings:
     if not best_orders:
         return Readings([], are_dates=False)
     # Two short fields, as in Jan-24 or S1-45, may be a day of the year or a sample's name.
-    has_year = len(best_orders[0]) == 3 or _is_mostly(rf".*{_YEAR}.*", labels)
+    has_year = len(best_orders[0]) == 3 or _is_mostly(rf".*{YEAR}.*", labels)
     return Readings([times[order] for order in best_orders], are_dates=has_year and not is_mixed)
 
 
@@ -125,14 +125,14 @@ def _is_mostly(pattern: str | re.Pattern[str], labels: Sequence[str]) -> bool:
 def _readings_of_numbers(name: str, labels: Sequence[str]) -> Readings:
     """Take plain numbers as times, if their digits or the column's name suggest that."""
     is_named = bool(_TIME_NAME.search(name))
-    is_compact = _is_mostly(_COMPACT, labels)
+    is_compact = _is_mostly(COMPACT, labels)
     is_serial = _is_mostly(_SERIAL, labels)
     if not (is_named or is_compact or is_serial):
         return Readings([], are_dates=False)
     times = [np.array([_float_or_nan(label) for label in labels])]
-    if is_named and _is_mostly(rf"\d\d?\.{_YEAR}", labels):  # 10.1997
+    if is_named and _is_mostly(rf"\d\d?\.{YEAR}", labels):  # 10.1997
         return _readings_by_field_order(labels)
-    if is_named and _is_mostly(rf"{_YEAR}\.([1-9]|1[0-2])", labels):  # 1997.10 may follow 1997.9
+    if is_named and _is_mostly(rf"{YEAR}\.([1-9]|1[0-2])", labels):  # 1997.10 may follow 1997.9
         times += _readings_by_field_order(labels).times
     return Readings(times, are_dates=is_compact or (is_named and is_serial))
 
@@ -147,7 +147,7 @@ def readings(column: TimeColumn) -> Readings:
     by_fields = _readings_by_field_order(labels)
     if by_fields.times:
         return by_fields
-    if _is_mostly(rf"(FY ?)?{_YEAR}.*", labels) and len(set(map(len, labels))) == 1:
+    if _is_mostly(rf"(FY ?)?{YEAR}.*", labels) and len(set(map(len, labels))) == 1:
         # Whatever follows the year, as in FY2024 or 2023/24, labels of one width sort as text.
         _, ranks = np.unique(labels, return_inverse=True)
         return Readings([ranks.astype(float)], are_dates=False)

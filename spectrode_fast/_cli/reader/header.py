@@ -4,10 +4,12 @@ import itertools
 import re
 from collections.abc import Sequence
 
+from . import dates
 from .cells import Row, are_distinct_whole, is_text, is_whole, thinned
 from .shape import Shape
 
 _LONG_COUNT = 8  # whole numbers; ratings or counts do not run 1, 2, ... so far by chance
+_YEAR = re.compile(dates.YEAR)
 _MOST_HEADER_LINES = 3  # such as groups, names and units
 _NUMBERED_LABELS = 0.7  # the fraction of labels with a digit; the last ones may be summaries
 
@@ -21,6 +23,14 @@ def _are_consecutive(cells: Sequence[str]) -> bool:
     if not (cells and are_distinct_whole(cells)):
         return False
     return max(map(int, cells)) - min(map(int, cells)) == len(cells) - 1
+
+
+def _are_years(cells: Sequence[str]) -> bool:
+    """Say whether cells are three or more consecutive years, oldest or newest first."""
+    is_run = _are_consecutive(cells) and (
+        _are_rising_whole(cells) or _are_rising_whole(cells[::-1])
+    )
+    return is_run and len(cells) > 2 and bool(_YEAR.fullmatch(cells[0]))
 
 
 def _are_numbered(rows: list[Row]) -> bool:
@@ -72,7 +82,7 @@ def _has_named_corner(cells: list[str], below: list[Row], shape: Shape) -> bool:
 
 
 def _numbers_the_columns(row: Row, below: list[Row], shape: Shape) -> bool:
-    """Say whether a row counts the columns from 0 or 1, or stop if it could also be a sample."""
+    """Say whether a row counts the columns, from 0 or 1 or by years. Stop if it may be a sample."""
     columns = [j for j in range(shape.width) if j not in shape.text_columns]
     for j in columns:
         if is_text(row.cells[j]):
@@ -84,18 +94,20 @@ def _numbers_the_columns(row: Row, below: list[Row], shape: Shape) -> bool:
     counts_from_1 = is_count and names[0] == "1"
 
     values = slice(columns[0], shape.width)
+    next_values = below[0].cells[values]
+    # The next row may show it to be a sample: of numbers near 2000, or of rankings.
+    are_years = _are_years(names) and not all(map(_YEAR.fullmatch, next_values))
+    is_long = (counts_from_0 or counts_from_1 or are_years) and len(names) >= _LONG_COUNT
+    if is_long and not _are_consecutive(next_values):
+        return True
     if any(all(map(is_whole, each.cells[values])) for each in thinned(below)):
-        # Among whole numbers, 1, 2, 3 may be a sample: of rankings, say, as the next row shows.
-        is_long = (counts_from_0 or counts_from_1) and len(names) >= _LONG_COUNT
-        if is_long and not _are_consecutive(below[0].cells[values]):
-            return True
         count_goes_on = below[0].cells[0] == str(len(names))  # 0, 1, 2 and then 3, 4, 5
         is_doubtful = counts_from_0 and len(names) > 2 and not count_goes_on
     else:
         if (counts_from_0 and len(names) > 1) or (counts_from_1 and len(names) > 2):
             return True
         is_doubtful = counts_from_0 or (are_rising and len(names) > 2 and len(below) > 2)
-    if is_doubtful:
+    if is_doubtful or are_years:
         raise name_or_value_error(row, columns[0])
     return False
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._base.types import Floats, Mask
 from ..reader import DataTable, dates
-from ..reader.cells import cell_text
+from ..reader.cells import cell_text, thinned
 
 FEWEST_ROWS = 5  # any pattern can arise among fewer
 PREVIEW_ROWS = 200  # which rule out nearly every column cheaply
@@ -34,21 +34,9 @@ def _has_equal_steps(column: Floats) -> bool:
 
 def _holds_compact_dates(column: Floats) -> bool:
     """Recognise digits such as 202301, 20230131 or 202301312359, with the rows in any order."""
-    n_digits = len(f"{column[0]:.0f}")
-    if n_digits not in (6, 8, 10, 12, 14) or np.unique(column).size < 3:
-        return False
-
-    def leading_digits(count: int) -> Floats:
-        return column * 100 // 10 ** (n_digits + 2 - count)  # a month is padded with the day 00
-
-    year = leading_digits(4)
-    month = leading_digits(6) % 100
-    day = leading_digits(8) % 100
-    is_valid = (year > _YEAR_BEFORE_FIRST) & (year < _YEAR_AFTER_LAST)
-    is_valid &= (month >= 1) & (month <= 12)
-    if n_digits > 6:
-        is_valid &= (day >= 1) & (day <= 31)
-    return bool(is_valid.all())
+    preview = thinned(column.tolist())
+    is_varied = np.unique(column).size >= 3
+    return is_varied and all(dates.COMPACT.fullmatch(cell_text(value)) for value in preview)
 
 
 def _holds_years(column: Floats) -> bool:
