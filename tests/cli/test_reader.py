@@ -193,6 +193,7 @@ def test_one_row_or_column(read, content):
         ("2001,2002,2003\n" + BODY, "line 1, column 1: '2001' may be a name or a value"),
         ("x\nabout 1.5\n2\n3\n", "line 2, column 1: 'about 1.5' may be a name or a value"),
         ("u 1,5\nv 2,5\n", "line 2, column 1: 'v 2,5' may be split at commas or at spaces"),
+        ("one 2001,5\ntwo 2002,5\n", "'two 2002,5' may be split at commas or at spaces"),
         ("My data\n9 2 3\n11 3 13\n", "line 1, column 1: this may be a title"),
         ("0,1,2\n7,5,3\n", "line 1, column 1: '0' may be a name or a value"),
         ("1,5\n2,5\n", "line 1, column 1: '1,5' may be one number or two"),

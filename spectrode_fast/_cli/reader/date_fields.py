@@ -27,14 +27,14 @@ _MONTH_NAMES = (
     "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
     "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
 )
-_MONTHS = {
+MONTHS = {
     name[:length]: number
     for language in _MONTH_NAMES
     for number, name in enumerate(language.split(), 1)
     for length in range(3, len(name) + 1)  # sep, sept, ..., september
 }
-_MONTHS["mrz"] = 3  # as German spreadsheets shorten März
-del _MONTHS["jui"]  # juin or juillet
+MONTHS["mrz"] = 3  # as German spreadsheets shorten März
+del MONTHS["jui"]  # juin or juillet
 # Halves (or semesters), quarters and weeks stand in the place of the month: 2024Q1.
 _PERIODS_IN_A_YEAR = {"h": 2, "s": 2, "q": 4, "qtr": 4, "quarter": 4, "w": 53, "week": 53}
 # Words that say nothing of the order: weekdays, the th of 4th, the T and M of 2024-01-31T, 2024M01.
@@ -79,8 +79,8 @@ def _fields_and_words(date: str) -> tuple[list[Field], list[str]]:
             fields += [slice(start, start + 4), slice(start + 4, end - 2), slice(end - 2, end)]
         elif word.startswith("0"):
             fields.append(slice(start, end))
-        elif word in _MONTHS:
-            fields.append(_MONTHS[word])
+        elif word in MONTHS:
+            fields.append(MONTHS[word])
         elif not _FILLER.fullmatch(word):
             words.append(word)
     return fields, words

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from .cells import is_missing, is_number, is_prose, split, thinned
+from .date_fields import MONTHS
 
 NumberedLines = list[tuple[int, str]]
 
@@ -11,9 +12,8 @@ _PREVIEW_CHARACTERS = 500  # of each line, so that a wide table takes no longer
 _QUOTED = re.compile(r'"[^"]*"')
 _NUMERIC_LINE = re.compile(r"\s*[-+]?\d[^a-df-z]*")  # no small letter but an exponent's
 _ONE_COMMA = re.compile(r"\s*[-+]?\d+,\d+([eE][-+]?\d+)?\s*")
-_DATE_IN_WORDS = re.compile(  # 5 May 2020, May 5 2020 or May 2020, before a comma
-    r"\b(\d\d?\.? )?[^\W\d_]{3,}\.? (\d\d? )?[12]\d{3}(?=,)"
-)
+# 5 May 2020, May 5 2020 or May 2020, before a comma. The group is the month.
+_DATE_IN_WORDS = re.compile(r"\b(?:\d\d?\.? )?([^\W\d_]{3,})\.? (?:\d\d? )?[12]\d{3}(?=,)")
 _WHOLE = re.compile(r"\s*[-+]?\d+\s*")
 
 
@@ -21,6 +21,11 @@ def _fraction_of_numbers(texts: Sequence[str], delimiter: str) -> float:
     """Return the fraction of cells that are values, if the lines are split at this delimiter."""
     cells = [cell for text in texts for cell in split(text, delimiter) if cell]
     return sum(is_number(cell) or is_missing(cell) for cell in cells) / max(len(cells), 1)
+
+
+def _with_dates_as_words(text: str) -> str:
+    """Shorten 5 May 2020 to May, so that its numbers do not count in favour of spaces."""
+    return _DATE_IN_WORDS.sub(lambda date: date[1] if date[1].lower() in MONTHS else date[0], text)
 
 
 def _is_in_most(texts: Sequence[str], mark: str) -> bool:
@@ -63,7 +68,7 @@ def find_delimiter(lines: NumberedLines, decimal: str | None) -> str:
     for mark in ";|":
         if _is_in_most(preview, mark):
             return mark
-    preview = [_DATE_IN_WORDS.sub("date", text) for text in preview]  # its numbers are no values
+    preview = list(map(_with_dates_as_words, preview))
     by_spaces = _fraction_of_numbers(preview, " ")
     if _is_in_most(preview, "\t"):
         mixes_tabs_and_spaces = by_spaces == 1 and _fraction_of_numbers(preview, "\t") < 1
