@@ -131,6 +131,11 @@ def test_a_row_that_counts_is_a_header(read, corner, first, whole):
     assert (table.values.tolist(), table.names) == (values.tolist(), names)
 
 
+def test_counts_that_start_like_years_are_a_sample(read):
+    counts = [[2001, 2002, 2003], [1998, 2004, 2000], [2003, 1999, 2001]]
+    assert read("\n".join(",".join(map(str, row)) for row in counts))[0].values.tolist() == counts
+
+
 def test_a_ranking_that_counts_is_a_sample(read):
     rankings = [list(range(1, 10)), [2, 1, 3, 4, 9, 6, 7, 8, 5], list(range(9, 0, -1))]
     text = "\n".join(",".join(map(str, row)) for row in rankings)
@@ -188,6 +193,7 @@ def test_one_row_or_column(read, content):
         ("2001,2002,2003\n" + BODY, "line 1, column 1: '2001' may be a name or a value"),
         ("x\nabout 1.5\n2\n3\n", "line 2, column 1: 'about 1.5' may be a name or a value"),
         ("u 1,5\nv 2,5\n", "line 2, column 1: 'v 2,5' may be split at commas or at spaces"),
+        ("one 2001,5\ntwo 2002,5\n", "'two 2002,5' may be split at commas or at spaces"),
         ("My data\n9 2 3\n11 3 13\n", "line 1, column 1: this may be a title"),
         ("0,1,2\n7,5,3\n", "line 1, column 1: '0' may be a name or a value"),
         ("1,5\n2,5\n", "line 1, column 1: '1,5' may be one number or two"),
@@ -218,6 +224,9 @@ def test_refused(read, content, message):
         ("a;b\n1.234;5\n", ["--decimal", ","], [[1234, 5]]),
         ("2001,2002,2003\n" + BODY, ["--header"], VALUES),
         ("0,1,2\n" + BODY, ["--no-header"], [[0, 1, 2], *VALUES]),
+        (CLEAN.replace(",4,", ",#N/A N/A,"), ["--drop-missing"], VALUES[::2]),
+        (CLEAN.replace(",4,", ",ND,"), ["--na", "ND", "--drop-missing"], VALUES[::2]),
+        (CLEAN.replace(",4,", ",ND,"), ["--drop-lines", "3"], VALUES[::2]),
         (CLEAN, ["--columns", "c,1-2"], [[c, a, b] for a, b, c in VALUES]),
         (CLEAN.replace(",4,", ",NA,"), ["--drop-missing"], VALUES[::2]),
     ],

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from pyarrow import feather
 
 from ..common import gaussian
 from .files import written
@@ -26,7 +28,21 @@ SPELLINGS |= {
     f"months as {pattern}": MONTHS.strftime(pattern)
     for pattern in ["%Y-%m", "%Y%m", "%YM%m", "%b %Y", "%b-%y", "%m/%Y", "%m/%d/%Y", "%d/%m/%Y"]
 }
+MONTH_NAMES = {
+    "German": "Jan Feb Mrz Apr Mai Jun Jul Aug Sep Okt Nov Dez",
+    "French": "janv. févr. mars avr. mai juin juil. août sept. oct. nov. déc.",
+    "Spanish": "ene feb mar abr may jun jul ago sep oct nov dic",
+}
 SPELLINGS |= {
+    language: [f"1 {names.split()[day.month - 1]} {day.year}" for day in MONTHS]
+    for language, names in MONTH_NAMES.items()
+}
+SPELLINGS |= {
+    "among words": DAYS.strftime("Week of %m/%d/%Y (Central European Time)"),
+    "French hours": HOURS.tz_convert(None).strftime("%d/%m/%Y %Hh%M"),
+    "milliseconds": pd.date_range("2020", periods=30, freq="ms").strftime("%d.%m.%Y %T,%f"),
+    "over a century": [f"12/31/{year % 100:02}" for year in range(1905, 2025, 4)],
+    "MATLAB's days": (DAYS - pd.Timestamp(0)).days + 719529,
     "unpadded": [f"{day.month}/{day.day}/{day.year}" for day in DAYS],
     "ordinals": [f"{day:%B} {day.day}th, {day.year}" for day in DAYS],
     "Japanese": [f"{day.year}年{day.month}月{day.day}日" for day in DAYS],
@@ -112,10 +128,62 @@ def test_dates_across_the_top(samples):
     assert np.array_equal(samples(text, *BY_TIME, "--transpose")[0].values, VALUES)
 
 
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize("values", [VALUES, (1000 * VALUES + 4000).round()], ids=["real", "whole"])
+def test_years_across_the_top(samples, values, step):
+    frame = pd.DataFrame(values, range(1990, 2020), list("abc"))[::step].T.rename_axis("Country")
+    text = frame.to_csv(float_format="%g")
+    assert np.array_equal(samples(text, *BY_TIME, "--transpose")[0].values, values)
+    few_years = frame.iloc[:, :4].to_csv(float_format="%g")
+    with pytest.raises(ValueError, match="may be a name or a value: give --header"):
+        samples(few_years)
+    assert np.array_equal(samples(few_years, "--header")[0].values, frame.iloc[:, :4])
+
+
 def test_a_time_in_two_columns(samples):
     frame = FRAME.assign(Year=MONTHS.year, Month=MONTHS.strftime("%B"))
     frame = frame.sort_values("Year", ascending=False, kind="stable")
     assert np.array_equal(samples(frame.to_csv(index=False), *BY_TIME)[0].values, VALUES)
+
+
+def test_parts_of_a_date_that_seldom_change(samples):
+    frame = FRAME.assign(Day=DAYS.day, Month=DAYS.month, Year=DAYS.year)[::-1]
+    assert np.array_equal(samples(frame.to_csv(index=False), *BY_TIME)[0].values, VALUES)
+
+
+@pytest.mark.parametrize("separator", [",", ", "])
+@pytest.mark.parametrize("pattern", ["%d %B %Y", "%b %d %Y", "%b %Y"])
+def test_spaces_in_dates_do_not_split_the_lines(samples, pattern, separator):
+    frame = FRAME[["a"]].set_axis([["MSFT"] * 30, MONTHS.strftime(pattern)])[::-1]
+    text = frame.rename_axis(["symbol", "date"]).to_csv().replace(",", separator)
+    assert np.array_equal(samples(text, *BY_TIME)[0].values, VALUES[:, :1])
+
+
+def test_settings_above_the_header_are_not_data(samples):
+    settings = "Unit:,Percent,Percent,Percent\nMultiplier:,1,1,1\nCurrency:,NA,NA,NA\n"
+    table, notes = samples(settings + dated(DAYS).to_csv(index=False))
+    assert np.array_equal(table.values, VALUES) and table.names == list("abc")
+    assert "skipped line 2" in notes
+
+
+def test_series_with_their_own_dates_get_a_note(samples):
+    for second_dates, is_noted in (DAYS, False), (DAYS.shift(1), True):
+        frame = pd.concat([dated(DAYS, name="Date"), dated(second_dates, name="Date")], axis=1)
+        assert ("mixes dates" in samples(frame.to_csv(index=False))[1]) == is_noted
+
+
+def test_years_that_pandas_stores_as_a_range(samples):
+    frame = FRAME.set_axis(pd.RangeIndex(1990, 2020, name="year"))[::-1]
+    assert np.array_equal(samples(written(frame.to_parquet), *BY_TIME)[0].values, VALUES)
+
+
+def test_dates_as_string_views(samples):
+    if not hasattr(pa, "string_view"):
+        pytest.skip("pyarrow 15 has no such type")
+    labels = pa.array(list(SPELLINGS["%m/%d/%Y"][::-1]), pa.string_view())
+    table = pa.table(FRAME[::-1].reset_index(drop=True)).append_column("when", labels)
+    content = written(lambda to: feather.write_feather(table, to))
+    assert np.array_equal(samples(content, *BY_TIME)[0].values, VALUES)
 
 
 def test_of_two_columns_of_dates_the_one_in_order_counts(samples):
@@ -128,6 +196,19 @@ def test_of_two_columns_of_dates_the_one_in_order_counts(samples):
 def test_numbers_under_the_name_date(samples, times):
     text = dated(times, 3, name="Date").iloc[SHUFFLE].to_csv(index=False)
     assert np.array_equal(samples(text, *BY_TIME)[0].values, VALUES)
+
+
+@pytest.mark.parametrize("at", [0, 3])
+@pytest.mark.parametrize("pattern", ["{0.month:02}.{0.year}", "{0.year}.{0.month}"])
+def test_months_that_look_like_decimals(samples, pattern, at):
+    text = dated(list(map(pattern.format, MONTHS)), at, name="Datum")[::-1].to_csv(index=False)
+    assert np.array_equal(samples(text, *BY_TIME)[0].values, VALUES)
+
+
+def test_a_whole_century_of_short_years_is_not_sorted_anew(samples):
+    values = gaussian(100, 2).round(3)
+    text = pd.DataFrame(values, [f"12/31/{year % 100:02}" for year in range(1926, 2026)]).to_csv()
+    assert np.array_equal(samples(text, *BY_TIME)[0].values, values)
 
 
 def test_names_that_only_resemble_dates_lose_no_row(samples):
@@ -178,9 +259,21 @@ def test_a_word_among_short_dates(samples, spelling):
     assert np.array_equal(samples(text)[0].values, VALUES)
 
 
-@pytest.mark.parametrize("label", ["", "32 May 2000", "03 Okt 2000", "03 January 2000 (revised)"])
+@pytest.mark.parametrize("label", ["", "32 May 2000", "03 Ekim 2000", "03 January 2000 (revised)"])
 def test_a_sample_with_a_faulty_date_is_kept(samples, label):
     labels = list(SPELLINGS["%d %B %Y"])
     labels[15] = label
     text = dated(labels)[::-1].to_csv(index=False)
     assert np.array_equal(samples(text, *BY_TIME)[0].values, VALUES)
+
+
+def test_a_row_that_is_kept_without_a_date_gets_a_note(samples):
+    labels = list(SPELLINGS["months as %Y-%m"])
+    labels[15] = "1999-2020"
+    table, notes = samples(dated(labels).to_csv(index=False))
+    assert len(table.values) == 30 and "kept line 17: '1999-2020' is not a date" in notes
+
+
+def test_a_word_among_digits_in_a_last_column_of_dates(samples):
+    text = dated(SPELLINGS["%Y%m%d"], 3, name="Date").to_csv(index=False)
+    assert np.array_equal(samples(text.replace("Date\n", "Date\n1,2,1,code\n"))[0].values, VALUES)

@@ -4,14 +4,14 @@ import numpy as np
 
 from ..._base.types import Floats, Mask
 from ..reader import DataTable, dates
-from ..reader.cells import cell_text
+from ..reader.cells import cell_text, thinned
 
 FEWEST_ROWS = 5  # any pattern can arise among fewer
 PREVIEW_ROWS = 200  # which rule out nearly every column cheaply
 FEWEST_RISING = 8  # distinct values; in random order they all rise once in 8! = 40,320 times
 _YEAR_BEFORE_FIRST = 1800
 _YEAR_AFTER_LAST = 2200
-_DATE_NAMES = "date", "datum", "datetime", "timestamp"
+_DATE_PARTS = "year", "quarter", "month", "day", "hour"
 # Months written to three decimals, as 1990.083, have steps that are off by up to 0.001 * 12 = 1.2%.
 _STEP_TOLERANCE = 0.02
 _MOST_STEPS = 0.6  # of a calendar are its usual one; for working days, 4 in 5 are
@@ -34,21 +34,9 @@ def _has_equal_steps(column: Floats) -> bool:
 
 def _holds_compact_dates(column: Floats) -> bool:
     """Recognise digits such as 202301, 20230131 or 202301312359, with the rows in any order."""
-    n_digits = len(f"{column[0]:.0f}")
-    if n_digits not in (6, 8, 10, 12, 14) or np.unique(column).size < 3:
-        return False
-
-    def leading_digits(count: int) -> Floats:
-        return column * 100 // 10 ** (n_digits + 2 - count)  # a month is padded with the day 00
-
-    year = leading_digits(4)
-    month = leading_digits(6) % 100
-    day = leading_digits(8) % 100
-    is_valid = (year > _YEAR_BEFORE_FIRST) & (year < _YEAR_AFTER_LAST)
-    is_valid &= (month >= 1) & (month <= 12)
-    if n_digits > 6:
-        is_valid &= (day >= 1) & (day <= 31)
-    return bool(is_valid.all())
+    preview = thinned(column.tolist())
+    is_varied = np.unique(column).size >= 3
+    return is_varied and all(dates.COMPACT.fullmatch(cell_text(value)) for value in preview)
 
 
 def _holds_years(column: Floats) -> bool:
@@ -108,6 +96,20 @@ def _candidates(preview: Floats) -> list[int]:
     return np.flatnonzero(is_candidate).tolist()
 
 
+def _parts_of_a_date(table: DataTable) -> list[int]:
+    """Return the columns called Year, Month and so on, if together they put the rows in order.
+
+    In a short table, a year or a month changes too seldom to be known by its steps.
+    """
+    names = [name.lower() for name in table.names]
+    columns = [names.index(part) for part in _DATE_PARTS if part in names]
+    parts = table.values[:, columns].astype(np.float64)
+    if len(columns) < 2 or not are_whole(parts).all():
+        return []
+    steps = np.diff(parts @ 100.0 ** np.arange(len(columns))[::-1])  # as in 20240131
+    return columns if (steps > 0).all() or (steps < 0).all() else []
+
+
 def find_index_columns(table: DataTable) -> dict[int, str]:
     """Return the columns that certainly index the rows, and why. If all do, they are the data."""
     values = table.values
@@ -115,7 +117,7 @@ def find_index_columns(table: DataTable) -> dict[int, str]:
     if n_rows < FEWEST_ROWS:
         return {}
     preview = values[:PREVIEW_ROWS]
-    reasons = {}
+    reasons = dict.fromkeys(_parts_of_a_date(table), "it holds dates")
     for j in _candidates(preview):
         column = values[:, j].astype(np.float64)
         if _has_equal_steps(column):
@@ -123,7 +125,7 @@ def find_index_columns(table: DataTable) -> dict[int, str]:
         elif are_whole(column) and _is_calendar(column):
             reasons[j] = "it holds dates, or ticks like them"
     for j, name in enumerate(table.names):
-        if name.lower() in _DATE_NAMES:  # these may be in no order, or written as 2024.01
+        if dates.DATE_NAME.fullmatch(name):  # these may be in no order, or written as 2024.01
             cells = [cell_text(value) for value in preview[:, j].tolist()]
             if dates.preview_readings(name, cells).are_dates:
                 reasons[j] = "it holds dates"
