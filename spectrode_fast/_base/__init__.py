@@ -1,1 +1,1 @@
-"""What every layer uses: types, warnings, pickling and optional imports."""
+"""What every layer uses: types, precisions, warnings, pickling and optional imports."""

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.precision import EPS
 from .._base.types import Floats, Numbers, Real
 from .._base.warnings import issue_warnings
 from .._input import checks, data, spectra
-from .._kernels.basics import EPS
 from .._limit.psd import PSD, as_row_spectrum
 from .population import MAX_ITER, fit_eigenvalues, positive_rows, without_faint_rows
 from .row_spectra import quantiles

@@ -19,7 +19,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.basics import EPS, Complexes, Floats
+from .._base.precision import EPS
+from .._kernels.basics import Complexes, Floats
 from .paths import Path, log_ellipse
 
 MAX_NODES = 16_384  # on all loops together; the time for a covariance goes as its square

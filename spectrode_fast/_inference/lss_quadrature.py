@@ -21,9 +21,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.precision import EPS
 from .._base.warnings import AccuracyWarning
 from .._input import checks
-from .._kernels.basics import EPS, Complexes, Floats
+from .._kernels.basics import Complexes, Floats
 from .._limit.esd import ESD, edge_table
 from .._limit.fields import make_field
 from .contours import solve_along

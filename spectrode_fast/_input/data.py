@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.precision import EPS
 from .._base.types import Floats, Mask, Numbers, Whole
 from . import checks, frames
 from .frames import Data
@@ -12,7 +13,6 @@ from .frames import column_names as column_names
 from .frames import labelled as labelled
 
 _NAN_HINT = "; robust_covariance takes missing values"
-_DOUBLE_EPS = 2.0**-52
 _MOST_COPIED = 100_000  # entries; up to here, a copy is quicker than a second pass
 _MOST_NAMED = 12  # columns in one message
 # The range of the deviations. Their squares leave 28 decades of a double's range for sums.
@@ -54,8 +54,8 @@ def _epsilon(dtype: object) -> float:
     """Return the machine epsilon of a NumPy or pandas type, once it is cast to double."""
     dtype = getattr(dtype, "numpy_dtype", dtype)
     if isinstance(dtype, np.dtype) and dtype.kind in "fc":
-        return max(float(np.finfo(dtype).eps), _DOUBLE_EPS)
-    return _DOUBLE_EPS
+        return max(float(np.finfo(dtype).eps), EPS)
+    return EPS
 
 
 def column_precision(X: Data) -> Floats | float:

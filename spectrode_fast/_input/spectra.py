@@ -5,11 +5,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.precision import EPS, SINGLE_EPS
 from .._base.types import Floats, Numbers
 from . import checks, limits
 
-_EPS = 2.0**-52
-_SINGLE_EPS = 2.0**-23
 # Rounding scatters a null space to both sides of 0. If just two values show it, the positive one is
 # more than this many times the negative one in 0.6% of draws.
 _SCATTER = 100
@@ -28,7 +27,7 @@ _MATRIX_HINT = "; for a covariance matrix, use PSD.from_covariance"
 def precision(array: Numbers) -> float:
     """Return the machine epsilon that an array was computed with, by its type."""
     is_single = array.dtype.kind in "fc" and np.finfo(array.dtype).bits <= 32
-    return _SINGLE_EPS if is_single else _EPS
+    return SINGLE_EPS if is_single else EPS
 
 
 def shown_precision(array: Numbers) -> float:
@@ -37,8 +36,8 @@ def shown_precision(array: Numbers) -> float:
         with np.errstate(over="ignore"):
             as_singles = array.astype(np.complex64 if array.dtype.kind == "c" else np.float32)
         if np.array_equal(as_singles, array):
-            return _SINGLE_EPS
-    return _EPS
+            return SINGLE_EPS
+    return EPS
 
 
 def _rounding_bound(values: Floats, original: Numbers) -> float:
@@ -65,11 +64,11 @@ def _without_rounding(values: Floats, *, rounding: float, bound: float) -> Float
     n_scattered = int(np.count_nonzero(levels <= min(_SCATTER * rounding, bound)))
     n_scattered = min(n_scattered, 1 + _MOST_BEYOND)
     # Double precision rounds by up to p eps, even where a constant column shows far less.
-    n_unresolved = int(np.count_nonzero(levels <= min(values.size * _EPS * largest, bound)))
+    n_unresolved = int(np.count_nonzero(levels <= min(values.size * EPS * largest, bound)))
     n_candidates = min(max(n_scattered, n_unresolved), levels.size - 1)
 
     # Take the widest gap above a candidate. At first, gaps below double precision do not count.
-    for resolution in _EPS * largest, rounding:
+    for resolution in EPS * largest, rounding:
         with np.errstate(over="ignore"):
             gaps = levels[1 : n_candidates + 1] / np.maximum(levels[:n_candidates], resolution)
         if gaps.max(initial=0.0) >= _CLEAR_GAP:

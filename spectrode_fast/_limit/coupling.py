@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.precision import EPS
 from .._input import limits
-from .._kernels.basics import EPS, Floats
+from .._kernels.basics import Floats
 from .._kernels.solve import branches, pairs, support
 from .._kernels.solve.support import BLOCK, ROW_BLOCK, X
 from .._kernels.sums.field import Field

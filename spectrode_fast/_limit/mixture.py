@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.precision import EPS
 from .._base.types import Floats
-
-_EPS = 2.0**-52
 
 
 class Mixture(NamedTuple):
@@ -54,7 +53,7 @@ class Mixture(NamedTuple):
             return gamma - 1.0
         excess = float(Fraction(gamma) * self.exact_positive_mass() - 1)
         # With rank n, gamma = p/n has been rounded, and what is left is no real gap.
-        return excess if abs(excess) > 2 * _EPS else 0.0
+        return excess if abs(excess) > 2 * EPS else 0.0
 
     def mean(self) -> float:
         """Return the mean."""

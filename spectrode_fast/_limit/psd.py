@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.pickling import check_stored_version, pickled_by_name
+from .._base.precision import EPS
 from .._base.types import Floats
 from .._input import checks, limits
 from .._input.spectra import distinct_positive, eigenvalues, semidefinite, symmetric_matrix
 from .mixture import Mixture
 
 _STATE_VERSION = 1
-_EPS = 2.0**-52
 _NO_BOXES = np.empty((0, 3))
 
 
@@ -252,7 +252,7 @@ def as_row_spectrum(value: PSD | ArrayLike | None) -> PSD | None:
     mean = unscaled.mean()
     if not mean > 0:
         raise ValueError("row_spectrum must not be all zero")
-    if abs(mean - 1) <= 8 * _EPS:  # scaled already, to rounding
+    if abs(mean - 1) <= 8 * EPS:  # scaled already, to rounding
         return psd
     atoms = unscaled.atoms / mean
     have_merged = not (atoms[1:] > atoms[:-1]).all()

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from .._base.precision import EPS
 from .._base.types import Numbers
-from .._kernels.basics import EPS, Floats, Ints
+from .._kernels.basics import Floats, Ints
 from .._kernels.solve import layout
 
 # The Clenshaw-Curtis rule on [0, 1]. It samples both ends of a piece, so that no jump of the

@@ -4,14 +4,13 @@ import math
 
 import numpy as np
 
+from .._base.precision import EPS, SINGLE_EPS
 from .._base.types import Floats, Mask, Numbers
-from .._kernels.basics import EPS
 from .._threads import out_of_turn
 
 # Forming X'X or XX' is quicker than the SVD, but errs by EPS times the largest eigenvalue.
 _SQUARING_LOSES = 1e-9  # an eigenvalue this far below the largest keeps only seven digits
 _SQUARING_SKEWS = 1e-5  # and from the rows' side, its vector is orthogonal to only eleven
-_SINGLE_EPS = 2.0**-23
 _TILE = 256  # rows of a result that are computed together
 
 # The error of a column, in units of its precision: from storing it, and from the arithmetic that
@@ -53,7 +52,7 @@ def _eigenpairs(
     largest = singular_values.max(initial=0.0)
     kept = singular_values > max(rows.shape) * EPS * largest  # as in numpy.linalg.matrix_rank
     # Past the degrees of freedom, what the input's own precision could explain is rounding.
-    kept[n:] &= singular_values[n:] > math.sqrt(min(eps, _SINGLE_EPS)) * largest
+    kept[n:] &= singular_values[n:] > math.sqrt(min(eps, SINGLE_EPS)) * largest
     return singular_values[kept][::-1] ** 2, right_vectors[kept][::-1].T
 
 
@@ -98,7 +97,7 @@ def decompose(
 
     column_norms = np.linalg.norm(rows, axis=0)
     storage_errors = _STORAGE_ERROR * eps * (column_norms + offsets)
-    arithmetic_errors = _ARITHMETIC_ERROR * np.minimum(eps, _SINGLE_EPS) * column_norms
+    arithmetic_errors = _ARITHMETIC_ERROR * np.minimum(eps, SINGLE_EPS) * column_norms
     column_errors = storage_errors + arithmetic_errors
     loadings = abs(vectors.T) ** 2
     rounding = np.minimum(loadings @ column_errors**2, loadings @ (_CANCELLED * column_norms) ** 2)

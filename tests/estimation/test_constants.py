@@ -292,7 +292,7 @@ CASES = [
     ("robust.rounds._SETTLED", 1e-3, partial(unsettled_fits, seeds=range(30), n=20, p=8), 0.5),
     ("robust.rounds._EM_ERROR", 1.0, many_gaps, 0.038),
     ("robust.rounds._SINKING", 0.0, partial(unsettled_fits, seeds=[23], n=28, p=3), 0.5),
-    ("robust.rounds._SINGLE_EPS", 2.0**-52, sum_in_single_precision, 4),
+    ("robust.rounds.SINGLE_EPS", 2.0**-52, sum_in_single_precision, 4),
     ("robust.rounds._LEAST_EIGENVALUE", 0.0, nearly_one_column, 12.2),
     (
         "robust.consistency._CHANCE",

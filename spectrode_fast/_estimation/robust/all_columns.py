@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._base.precision import EPS
 from ..._base.types import Floats, Mask
 from ..._base.warnings import ModelWarning
 from ..._input import data
-from ..._kernels.basics import EPS
 from ..quest_inversion import Fitted
 from . import columns, long_and_short, outliers, serial, stale
 from .long_columns import Estimate, Settings

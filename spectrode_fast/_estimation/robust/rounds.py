@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._base.precision import SINGLE_EPS
 from ..._base.types import Floats
 from ..._input import data
 from ..._sample.decompose import compose, decompose
@@ -22,7 +23,6 @@ _EM_ERROR = 1e-3  # the share of its first error that EM may leave
 # Where most rows coincide, the others' weights would sink without end. So a weight does not fall
 # below this share of its first value. By trial.
 _SINKING = 1e-3
-_SINGLE_EPS = 2.0**-23  # columns that cancel to single precision are dependent, whatever their type
 _LEAST_EIGENVALUE = 1e-12  # over the largest: the estimate must stay definite when it is rounded
 
 
@@ -50,7 +50,7 @@ def shrink_rows(
         rows,
         n,
         exact=True,
-        eps=_SINGLE_EPS,
+        eps=SINGLE_EPS,  # columns that cancel so far are dependent, whatever their type
         offsets=np.zeros(n_features),
         graded=row_spectrum is not None,
     )
