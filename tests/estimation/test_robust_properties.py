@@ -195,6 +195,14 @@ def test_skewed_means_come_to_the_truth_despite_gaps(correlation):
     assert (abs(errors) < 2 * full.std(axis=0) / np.sqrt(0.7 * len(X))).all()
 
 
+@pytest.mark.parametrize("seed", [0, 2, 4])
+def test_the_means_of_rare_events_come_to_the_truth_despite_gaps(seed):
+    full = indicators(seed, 20_000)
+    X = np.where(np.random.default_rng(5).random(full.shape) < 0.3, np.nan, full)
+    errors = sf.RobustShrinkage().fit(X).location_ - full.mean(axis=0)
+    assert (abs(errors) < 2 * full.std(axis=0) / np.sqrt(0.7 * len(X))).all()
+
+
 def sorted_by_class(seed):
     """Return skewed columns whose scales differ among three classes, one class after another."""
     scales = np.exp(gaussian(3, 8, seed + 2) / 2).repeat(2000, axis=0)
