@@ -11,7 +11,7 @@ Complexes = NDArray[np.complex128]
 Ints = NDArray[np.int64]
 Pair = tuple[complex, complex]  # something of u, and the same of y, which is 0 for equal weights
 
-EPS = float(np.finfo(np.float64).eps)
+EPS = float(np.finfo(np.float64).eps)  # not imported: the cache watches only this folder
 # A difference within this many times its estimated rounding is taken as 0. The estimates count one
 # rounding of the largest term, and a complex sum or product makes several.
 ROUNDINGS = 16

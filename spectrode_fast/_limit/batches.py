@@ -161,8 +161,8 @@ def _take_bench(atoms: float) -> _Bench:
 
 
 @functools.cache
-def _with_addresses(weighted: bool) -> batch.Settings:
-    """Compile the stages that the batch kernel calls, and return settings with their addresses."""
+def _stages(weighted: bool) -> batch.Stages:
+    """Compile the stages that the batch kernel calls, and return their addresses."""
     # Only the types of these arguments matter.
     field = fields.make_field(PSD([1.0]), 1.0)
     rows = field if weighted else None
@@ -171,20 +171,16 @@ def _with_addresses(weighted: bool) -> batch.Settings:
     table = PanelTable(matrix, matrix[:, :2])
     flag = False
     node_solvers = march.NodeSolvers(
-        together=nodes.solve_nodes.address(field, rows, row, matrix, 0, 0.0, flag, 0),
+        together=nodes.solve_nodes.address(field, rows, row, matrix, 0, 0.0, flag, flag, 0),
         alone=nodes.solve_alone.address(field, rows, row, matrix, 0, 0.0, flag),
     )
-    return batch.Settings(
-        aim=_TIGHTEST,
-        largest_miss=0.0,
-        most_intervals=0,
-        most_panels=0,
-        scan_address=fields.scan_address(),
-        march_address=march.march.address(
+    return batch.Stages(
+        scan=fields.scan_address(),
+        march=march.march.address(
             field, rows, matrix, 0.0, row, matrix, matrix, _NO_ROOTS, node_solvers
         ),
         node_solvers=node_solvers,
-        assemble_address=assemble.address(table, _NO_ROOTS, matrix, row, 0.0, 0.0, row),
+        assemble=assemble.address(table, _NO_ROOTS, matrix, row, 0.0, 0.0, row),
     )
 
 
@@ -192,11 +188,12 @@ def _with_addresses(weighted: bool) -> batch.Settings:
 def _settings(tol: float, weighted: bool) -> batch.Settings:
     """Return what holds for a whole batch."""
     aim = min(max(tol, _TIGHTEST), _LOOSEST)
-    return _with_addresses(weighted)._replace(
+    return batch.Settings(
         aim=aim,
         largest_miss=max(0.1 * aim, 1e-13),  # summing a few hundred panels rounds by less than that
         most_intervals=limits.INTERVALS,
         most_panels=limits.PANELS,
+        stages=_stages(weighted),
     )
 
 

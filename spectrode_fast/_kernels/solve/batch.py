@@ -60,6 +60,15 @@ class Space(NamedTuple):
     nodes: Floats
 
 
+class Stages(NamedTuple):
+    """The addresses of the compiled functions that a solve goes through."""
+
+    scan: int
+    march: int
+    node_solvers: NodeSolvers
+    assemble: int
+
+
 class Settings(NamedTuple):
     """What holds for a whole batch."""
 
@@ -67,10 +76,7 @@ class Settings(NamedTuple):
     largest_miss: float  # in the mass of an interval; a larger one calls for a cautious march
     most_intervals: int
     most_panels: int
-    scan_address: int
-    march_address: int
-    node_solvers: NodeSolvers
-    assemble_address: int
+    stages: Stages
 
 
 @inlined
@@ -103,7 +109,7 @@ def _scan_on(field: Field, blocks: Blocks, edges: Floats, job: Floats, settings:
         for node in range(2 << field.depth):
             field.proxies[node, READY] = 0.0
     last = min(first + int(1 / cost), blocks.low.size + 1)
-    count = scan(settings.scan_address, (field, blocks, edges, first, last, int(job[EDGES])))
+    count = scan(settings.stages.scan, (field, blocks, edges, first, last, int(job[EDGES])))
     job[SCANNED] = last
     job[EDGES] = max(count, 0)
     if count < 0:
@@ -165,7 +171,7 @@ def advance(
             edges = space.edges[first_edge:last_edge]
             free = slice(last_panel, last_panel + 4 + int(1 / panel_cost))
             count = march(
-                settings.march_address,
+                settings.stages.march,
                 (
                     field,
                     rows,
@@ -175,7 +181,7 @@ def advance(
                     space.nodes,
                     space.panels[free],
                     space.roots[free],
-                    settings.node_solvers,
+                    settings.stages.node_solvers,
                 ),
             )
             job[PANELS] += count
@@ -189,7 +195,7 @@ def advance(
             last_panel += count
             bounds = space.bounds[:, first_panel + i : last_panel + i + 1]
             job[ERROR], job[MISS] = assemble(
-                settings.assemble_address,
+                settings.stages.assemble,
                 (
                     PanelTable(space.panels[first_panel:last_panel], bounds),
                     space.roots[first_panel:last_panel],

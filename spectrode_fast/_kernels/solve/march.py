@@ -185,13 +185,15 @@ def _next_panel(
     length = max(cursor[_TRIAL], shortest)
     panel[START] = start
     from_pole = at_pole(field, rows, panel)
+    solved = 0  # of the last trial's nodes
 
     for trial in range(_MAX_TRIALS):
         length = fitted(length, remaining, trial == 0)
         panel[LENGTH] = length
         final = forced or length <= shortest or trial == _MAX_TRIALS - 1
         insist = final or from_pole  # no step can follow an unknown from a pole
-        arguments = field, rows, panel, nodes, count, reach, insist, solvers.alone
+        shortened = solved == count and not insist
+        arguments = field, rows, panel, nodes, count, reach, insist, shortened, solvers.alone
         solved = solve_nodes(solvers.together, arguments)
         if cursor[CAUTIOUS] and not insist:
             solved = first_hasty(field, rows, nodes, solved)

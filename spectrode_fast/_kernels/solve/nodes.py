@@ -7,6 +7,7 @@ shares no near list with its neighbours, is solved alone.
 """
 
 import math
+from typing import TypeVar
 
 import numba
 
@@ -18,6 +19,8 @@ from .layout import EDGE, LENGTH, ORDER, POWER, SIDE, START
 from .rk4 import along, rk4_step
 from .roots import Root, descend, project
 from .rules import RULE_NODES
+
+T = TypeVar("T", float, complex)
 
 # Rows of the array of nodes. It has a column for each, and then one for the node before the panel.
 S = 0
@@ -66,23 +69,26 @@ def at_pole(field: Field, rows: Field | None, panel: Floats) -> bool:
 
 
 @inlined
-def _hermite(start: complex, end: complex, rates: Pair, step: float, theta: float) -> complex:
+def _hermite(ends: tuple[T, T], rates: tuple[T, T], step: float, theta: float) -> T:
     """Return the cubic with these values and derivatives, at the share `theta` of the step.
 
     It is ``start + first theta + (3 rise - 2 first - last) theta^2 + (first + last - 2 rise)
     theta^3``, where `first` and `last` are the derivatives in theta.
     """
+    start, end = ends
     rise = end - start
-    first = times(rates[0], step)
-    last = times(rates[1], step)
-    square = times(rise, 3.0) - (times(first, 2.0) + last)
-    cube = (first + last) - times(rise, 2.0)
-    return start + times(first + times(square + times(cube, theta), theta), theta)
+    first = rates[0] * step
+    last = rates[1] * step
+    square = 3.0 * rise - (2.0 * first + last)
+    cube = (first + last) - 2.0 * rise
+    return start + (first + (square + cube * theta) * theta) * theta
 
 
 @inlined
 def _predict(field: Field, rows: Field | None, panel: Floats, nodes: Floats, count: int) -> None:
-    """Fill in each node's point, by RK4 from the node before the panel."""
+    """Fill in each node's s and point, by RK4 from the node before the panel."""
+    for j in range(0, count, LANES):
+        store(nodes[S], j, panel[START] + panel[LENGTH] * load(RULE_NODES[count // LANES], j))
     s = nodes[S, BEFORE]
     point = pair_at(nodes, POINT, BEFORE)
     rate = pair_at(nodes, RATE, BEFORE)
@@ -94,14 +100,35 @@ def _predict(field: Field, rows: Field | None, panel: Floats, nodes: Floats, cou
         end, end_rate = rk4_step(field, rows, point, rate, speeds, step)
         for j in range(0, count, LANES):
             theta = (load(nodes[S], j) - s) * (1.0 / step)
-            u = _hermite(point[0], end[0], (rate[0], end_rate[0]), step, theta)
-            y = _hermite(point[1], end[1], (rate[1], end_rate[1]), step, theta)
+            u = _hermite((point[0], end[0]), (rate[0], end_rate[0]), step, theta)
+            y = _hermite((point[1], end[1]), (rate[1], end_rate[1]), step, theta)
             # Each step writes all the nodes from its start on, and the next overwrites its own.
             reached = (theta > 0) | (k == 0)
             save_pair(nodes, POINT, j, where(reached, (u, y), _pairs_from(nodes, j)))
         s = s + step
         point = end
         rate = end_rate
+
+
+@inlined
+def _interpolate(panel: Floats, nodes: Floats, count: int) -> None:
+    """Fill in each node's s and point, from the solved nodes of a longer panel with the same start.
+
+    Each node lies below its old self, so the old ones that it needs are not yet overwritten.
+    """
+    above = count - 1
+    for j in range(count - 1, -1, -1):
+        s = panel[START] + panel[LENGTH] * RULE_NODES[count // LANES, j]
+        while above > 0 and nodes[S, above - 1] >= s:
+            above -= 1
+        below = above - 1 if above > 0 else BEFORE
+        step = nodes[S, above] - nodes[S, below]
+        theta = (s - nodes[S, below]) / step
+        for part in range(4):  # real and imaginary, of u and y
+            ends = nodes[POINT + part, below], nodes[POINT + part, above]
+            rates = nodes[RATE + part, below], nodes[RATE + part, above]
+            nodes[POINT + part, j] = _hermite(ends, rates, step, theta)
+        nodes[S, j] = s
 
 
 @inlined
@@ -224,16 +251,18 @@ def solve_nodes(
     count: int,
     reach: float,
     insist: bool,
+    shortened: bool,
     alone_address: int,
 ) -> int:
     """Solve at `count` nodes of a panel, and return how many were solved.
 
     Unless told to `insist`, give up at a node that RK4 could not predict: the panel is then too
-    long anyway.
+    long anyway. If it was `shortened` after all its nodes were solved, those predict the new ones.
     """
-    for j in range(0, count, LANES):
-        store(nodes[S], j, panel[START] + panel[LENGTH] * load(RULE_NODES[count // LANES], j))
-    _predict(field, rows, panel, nodes, count)
+    if shortened:
+        _interpolate(panel, nodes, count)
+    else:
+        _predict(field, rows, panel, nodes, count)
     for first in range(0, count, LANES):
         s = load(nodes[S], first)
         target = _target(field, rows, panel, s)
