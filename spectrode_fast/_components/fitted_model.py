@@ -16,7 +16,7 @@ from .prepared import Prepared
 from .rank_tests import NullLaws, WhiteNoise, extrapolated_null_laws
 from .scaling import Scaling
 
-MIN_RESIDUAL_FRACTION = 1e-6  # of a column's noise; it is a divisor, and a leverage may be 1
+_MIN_RESIDUAL_FRACTION = 1e-6  # of a column's noise; it is a divisor, and a leverage may be 1
 
 
 class Model(NamedTuple):
@@ -72,7 +72,7 @@ class Model(NamedTuple):
         """
         if self.noiseless:
             return np.zeros(self.rows.shape[1])
-        residual_fractions = np.maximum(1 - self.leverage(), MIN_RESIDUAL_FRACTION)
+        residual_fractions = np.maximum(1 - self.leverage(), _MIN_RESIDUAL_FRACTION)
         dof = max(self.white_noise.n - self.rank, 1) * residual_fractions
         return squared_magnitudes(self.residual()).sum(axis=0) / dof
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._base.types import Floats, Mask
 from .._input import checks, data
+from .overdispersion import posterior_means
 from .prepared import NoVariance, Prepared, checked_table, dense, prepare
 
 # These are heuristic. Sinkhorn's iteration takes some tens of steps. Where the zeros allow no exact
@@ -18,8 +19,7 @@ from .prepared import NoVariance, Prepared, checked_table, dense, prepare
 _MAX_SINKHORN_STEPS = 100
 _SINKHORN_TOLERANCE = 1e-3  # on the relative change in a column's factor
 _MARGIN_STEPS = 20  # that fit the margins of a table with missing entries
-_MIN_MEAN = 0.2  # of the mean under independence; a fit that was clipped to 0 is not certain
-_STANDARD_ERRORS = 2.0  # that are taken off an excess of variance, so that chance seldom gives one
+_MIN_MEAN = 0.2  # of the mean that the scaling implies; a fit that was clipped to 0 is not certain
 
 
 class Counts(NamedTuple):
@@ -31,39 +31,21 @@ class Counts(NamedTuple):
     expected: Floats  # under independence; this was taken off
     deviations: Floats  # of each entry's noise; the rest was divided by this
 
-    def restore(self, scaled_signal: Floats, residual_fractions: Floats) -> Floats:
+    def restore(self, scaled_signal: Floats, leverages: Floats | None) -> Floats:
         """Return the means of all the counts, from the signal in the scaled table.
 
-        `residual_fractions` is the share of each column's noise that the components did not absorb.
+        `leverages` is the share of each count that is in its own fit, or None if the fit is exact.
         """
         fitted = self.expected + scaled_signal * self.deviations
         fitted = np.clip(fitted, 0.0, np.nanmax(self.observed))
+        if leverages is not None:
+            min_means = _MIN_MEAN * self.deviations**2
+            fitted = posterior_means(
+                self.observed, fitted, leverages=leverages, min_means=min_means
+            )
         means = np.zeros((self.used_rows.size, self.used_columns.size))
-        used = np.ix_(self.used_rows, self.used_columns)
-        means[used] = self._with_overdispersion(fitted, residual_fractions)
+        means[np.ix_(self.used_rows, self.used_columns)] = fitted
         return means
-
-    def _with_overdispersion(self, fitted: Floats, residual_fractions: Floats) -> Floats:
-        """Move the fit towards the counts, in columns that vary more than Poisson noise does.
-
-        Let the true mean be gamma distributed about the fit m, with variance ``phi m^2``. Then a
-        count has variance ``m + phi m^2``. So in each column
-
-            phi = (sum(residuals^2) / residual_fraction - sum(m)) / sum(m^2),
-
-        and the posterior mean is ``m + (count - m) phi m / (1 + phi m)``.
-        """
-        missing = np.isnan(self.observed)
-        residuals = np.where(missing, 0.0, self.observed - fitted)
-        means = np.where(missing, 0.0, np.maximum(fitted, _MIN_MEAN * self.expected))
-        sum_of_means = means.sum(axis=0)
-        sum_of_squares = (means**2).sum(axis=0)
-        excess = (residuals**2).sum(axis=0) / residual_fractions - sum_of_means
-        # The squared residual of a Poisson count has variance 2 m^2 + m.
-        standard_error = np.sqrt(2 * sum_of_squares + sum_of_means)
-        sure_excess = np.maximum(excess - _STANDARD_ERRORS * standard_error, 0.0)
-        phi = sure_excess / np.maximum(sum_of_squares, 1e-300)
-        return fitted + residuals * phi * means / (1 + phi * means)
 
 
 def _means_under_independence(counts: Floats, observed: Mask) -> Floats:

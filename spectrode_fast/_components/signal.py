@@ -8,7 +8,7 @@ import numpy as np
 from .._base.types import Floats, Numbers
 from .._limit.esd import ESD
 from .eigenpairs import squared_magnitudes
-from .fitted_model import MIN_RESIDUAL_FRACTION, Model
+from .fitted_model import Model
 from .spikes import spike_estimate, spike_overlap, spike_threshold
 
 _MAD_TO_DEVIATION = 1.4826  # one over the upper quartile of the normal law
@@ -187,11 +187,26 @@ def _signal_in_rows(model: Model) -> Numbers:
     return signal
 
 
+def _leverages(model: Model) -> Floats:
+    """Return the share of each entry of the table that is in its own fit.
+
+    With the unit scores U and the loadings V, a row has ``U^2 @ factors`` and a column has
+    ``V^2 @ factors``. An entry has ``1 - (1 - its row's) (1 - its column's)``.
+    """
+    data = model.data
+    factors = _shrinkage(model)
+    scores = model.scaling.whiten(model.rows, centred=data.centred) @ model.loadings()
+    squared_scores = squared_magnitudes(scores)
+    by_row = squared_scores / squared_scores.sum(axis=0) @ factors
+    by_column = np.zeros(data.kept.size)
+    by_column[data.kept] = squared_magnitudes(model.loadings()) @ factors
+    return 1 - np.outer(1 - by_row[data.row_index], 1 - by_column)
+
+
 def signal_of(model: Model) -> Numbers:
     """Return the estimate of the whole table without its noise."""
     signal = model.data.restore(_signal_in_rows(model))
     if model.counts is None:
         return signal
-    residual_fractions = np.ones(signal.shape[1])
-    residual_fractions[model.data.kept] = (1 - model.leverage()) * (1 - model.rank / model.data.n)
-    return model.counts.restore(signal, np.maximum(residual_fractions, MIN_RESIDUAL_FRACTION))
+    is_exact = model.noiseless or model.reached_max_rank
+    return model.counts.restore(signal, None if is_exact else _leverages(model))

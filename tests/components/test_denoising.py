@@ -120,3 +120,42 @@ def test_noise_level_at_high_and_exact_ranks():
     assert (exact.rank, exact.variance) == (35, 0)
     assert sf.noise_level(np.linalg.eigvalsh(np.cov((X + gaussian(500, 60)).T)), 499).rank == 35
     assert sf.noise_level(np.zeros((2, 5)), 9).rank.tolist() == [0, 0]
+
+
+def bursts(random, shape=(400, 60)):
+    """Return a baseline, and means that are 20 times that in 3% of the entries."""
+    baseline = np.outer(random.lognormal(0, 0.3, shape[0]), random.lognormal(0.5, 0.5, shape[1]))
+    return baseline, baseline * np.where(random.random(shape) < 0.03, 20, 1)
+
+
+@pytest.mark.parametrize("transposed", [False, True])
+def test_bursts_in_counts_are_kept_and_the_rest_is_smoothed(transposed):
+    random = np.random.default_rng(0)
+    baseline, means = (each.T if transposed else each for each in bursts(random))
+    counts = random.poisson(means)
+    errors = (sf.denoise(counts, noise="poisson") - means) ** 2
+    raw_errors = (counts - means) ** 2
+    is_burst = means > baseline
+    assert errors[is_burst].sum() < 1.4 * raw_errors[is_burst].sum()
+    assert errors[~is_burst].sum() < 0.6 * raw_errors[~is_burst].sum()
+
+
+@pytest.mark.parametrize(("mean", "shape"), [(0.5, 0.2), (5, 2), (50, 50), (1e4, 1e4)])
+def test_overdispersed_counts_come_near_the_exact_posterior(mean, shape):
+    random = np.random.default_rng(0)
+    means = random.gamma(shape, mean / shape, (1000, 40))
+    counts = random.poisson(means)
+    exact = mean * (shape + counts) / (shape + mean)
+    error = np.mean((sf.denoise(counts, noise="poisson") - means) ** 2)
+    assert error < 1.12 * np.mean((exact - means) ** 2)
+
+
+@pytest.mark.parametrize("gap_share", [0, 0.1])
+def test_poisson_counts_get_none_of_their_noise_back(gap_share):
+    random = np.random.default_rng(0)
+    means = 5 * bursts(random)[0]
+    counts = random.poisson(means)
+    margins = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
+    X = np.where(random.random(means.shape) < gap_share, np.nan, counts)
+    error = np.mean((sf.denoise(X, noise="poisson", rank=0) - means) ** 2)
+    assert error < (1.03 + 1.5 * gap_share) * np.mean((margins - means) ** 2)
