@@ -9,7 +9,6 @@ import numpy as np
 
 from .._base.types import Floats, Numbers
 from .._components import model
-from .._components.binary import fewer_factors
 from .._components.doubts import doubts
 from .._components.parallel_analysis import parallel_analysis
 from .._components.prepared import Prepared, from_covariance, prepare
@@ -60,14 +59,14 @@ def _show_step(step: int) -> None:
 def _count_components(prepare_data: Callable[[], Prepared]) -> ComponentCount | None:
     """Return the count, or None if the data are too few, or constant."""
     stage("counting components")
+    options = model.Options()
     try:
-        fitted = model.fit(prepare_data(), model.Options())
+        fitted = model.fit(prepare_data(), options)
     except ValueError:
         return None
-    eigenvalues, _, major = parallel_analysis(fitted, model.ALPHA)
-    # As in `count_components`, no more are kept of yes/no items than they have factors.
-    if not fitted.noiseless and (factors := fewer_factors(fitted.data, fitted.rank, model.ALPHA)):
-        major = min(major, factors.number)
+    # The report's rank is that of the linear components, even of yes/no items.
+    by_factors = model.with_fewer_factors(fitted, options)
+    eigenvalues, _, major = parallel_analysis(by_factors, options.alpha)
     is_doubtful = any("no true rank" in str(note) for note in doubts(fitted))
     return ComponentCount(
         major=major,

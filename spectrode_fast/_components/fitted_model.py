@@ -8,9 +8,11 @@ from .._base.types import Floats, Numbers
 from .._estimation.population import fit_spectrum
 from .._limit.esd import ESD
 from .._limit.spectrode import spectrode
-from . import imputation
+from .._sample.diagnosis import squared_lengths
 from .binary import Factors
+from .blocks import row_blocks
 from .eigenpairs import squared_magnitudes
+from .imputation import Gaps
 from .poisson import Counts
 from .prepared import Prepared
 from .rank_tests import NullLaws, WhiteNoise, extrapolated_null_laws
@@ -25,6 +27,7 @@ class Model(NamedTuple):
     data: Prepared
     noise: str  # the kind that was stated
     rows: Numbers  # the data's, with the missing entries filled from the components
+    gaps: Gaps | None
     entry_noise: Scaling  # the size of the noise in an observed entry, which a filled one lacks
     scaling: Scaling  # under which the eigenpairs were found
     eigenvalues: Floats  # positive, descending
@@ -49,17 +52,30 @@ class Model(NamedTuple):
 
     def noisy_rows(self) -> Numbers:
         """Return the rows as they might have been with nothing missing."""
-        if self.data.missing is None:
+        if self.gaps is None:
             return self.rows
-        rows = imputation.with_noise(self.rows, self.data.missing, self.entry_noise)
-        return rows - rows.mean(axis=0) if self.data.centred else rows
+        rows = self.rows.copy()
+        self.gaps.add_noise(
+            rows, self.entry_noise.column_deviations, self.entry_noise.row_variances
+        )
+        if self.data.centred:
+            rows -= rows.mean(axis=0)
+        return rows
 
-    def residual(self) -> Numbers:
-        """Return ``rows - rows D^-1 V V^H D``, for the noisy rows, loadings V and scales D."""
+    def residual_sums_of_squares(self) -> Floats:
+        """Return each column's sum of squares in ``rows - rows D^-1 V V^H D``.
+
+        Those are the noisy rows, the loadings V and the scales D.
+        """
         rows = self.noisy_rows()
         scales = self.scaling.column_deviations[:, None]
-        loadings = self.loadings()
-        return rows - rows @ (loadings / scales) @ (loadings * scales).conj().T
+        to_scores = self.loadings() / scales
+        from_scores = (self.loadings() * scales).conj().T
+        sums = np.zeros(rows.shape[1])
+        for block in row_blocks(rows):
+            residual = rows[block] - rows[block] @ to_scores @ from_scores
+            sums += squared_lengths(residual.T)
+        return sums
 
     def leverage(self) -> Floats:
         """Return the share of each column's direction that lies in the components."""
@@ -74,7 +90,7 @@ class Model(NamedTuple):
             return np.zeros(self.rows.shape[1])
         residual_fractions = np.maximum(1 - self.leverage(), _MIN_RESIDUAL_FRACTION)
         dof = max(self.white_noise.n - self.rank, 1) * residual_fractions
-        return squared_magnitudes(self.residual()).sum(axis=0) / dof
+        return self.residual_sums_of_squares() / dof
 
     def explained(self, noise_variances: Floats) -> float:
         """Return the components' share of the variance: for unequal noise, its mean by column."""

@@ -1,8 +1,10 @@
 """Fill the missing entries of a table from its components, by alternating ridge regressions."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .._base.types import Floats, Mask, Numbers
+from .._base.types import Floats, Ints, Mask, Numbers
 from .eigenpairs import Spectrum, squared_magnitudes
 from .scaling import Scaling
 
@@ -15,6 +17,64 @@ _MIN_SCORE_VARIANCE = 1e-3  # over the noise's; it keeps the ridge of a weak com
 # the column is scaled up instead. Scaling up all the way a column that is mostly missing would
 # give its fill too much weight.
 _MAX_NOISELESS = 0.25
+
+
+class Gaps(NamedTuple):
+    """Where the entries of a table are missing."""
+
+    # For each missing entry:
+    positions: Ints  # in the flattened table
+    rows: Ints
+    columns: Ints
+    signs: Numbers  # of the noise that its fill may get; a fixed sequence, so results repeat
+
+    # For each column:
+    counts: Ints
+    noisy_fraction: Floats  # the share that holds noise: its own, or what is added to the fill
+    partial_deviations: Floats  # of that added noise, over the column's
+
+    incomplete_rows: Mask
+    incomplete_columns: Mask
+    observed: Mask  # in the incomplete rows
+
+    def add_noise(self, table: Numbers, column_deviations: Floats, row_variances: Floats) -> None:
+        """Add noise of this size to the filled entries, so that the laws for a full table hold."""
+        deviations = np.sqrt(row_variances)[self.rows] * column_deviations[self.columns]
+        table[self.rows, self.columns] += self.signs * deviations
+
+
+def find_gaps(missing: Mask | None, *, is_complex: bool) -> Gaps | None:
+    """Index the missing entries, and say how much noise their fill gets while it is being fitted.
+
+    It gets some in columns of which more than q = `_MAX_NOISELESS` is missing. A `Scaling` is the
+    noise's mean over the whole column, so an observed entry has ``1 / (1 - q)`` of that variance.
+    With a share m missing, the variance v that is added must solve
+
+        (1 - m) / (1 - q) + m v = 1,    so    v = (1 - q / m) / (1 - q).
+    """
+    if missing is None:
+        return None
+    n_samples, p = missing.shape
+    positions = np.flatnonzero(missing)
+    rows, columns = np.divmod(positions, p)
+    counts = np.bincount(columns, minlength=p)
+    missing_fraction = counts / n_samples
+    q = _MAX_NOISELESS
+    partial_variances = (1 - q / np.maximum(missing_fraction, q)) / (1 - q)
+    units = np.array([1, -1, 1j, -1j] if is_complex else [1, -1])
+    incomplete_rows = np.bincount(rows, minlength=n_samples) > 0
+    return Gaps(
+        positions=positions,
+        rows=rows,
+        columns=columns,
+        signs=np.random.default_rng(0).choice(units, positions.size),
+        counts=counts,
+        noisy_fraction=1 - np.minimum(missing_fraction, q),
+        partial_deviations=np.sqrt(partial_variances),
+        incomplete_rows=incomplete_rows,
+        incomplete_columns=counts > 0,
+        observed=~missing[incomplete_rows],
+    )
 
 
 def _row_products(first: Numbers, second: Numbers) -> Floats:
@@ -55,10 +115,45 @@ def masked_regression(
     return solution
 
 
-def refill(
-    rows: Numbers, missing: Mask, scaling: Scaling, components: Spectrum, *, centred: bool
+def _scores(about_mean: Numbers, gaps: Gaps, components: Spectrum) -> Numbers:
+    """Fit each row's scores to its observed values. The ridge is ``1 / (eigenvalue - 1)``."""
+    ridge = 1 / np.maximum(components.eigenvalues - 1, _MIN_SCORE_VARIANCE)
+    projections = about_mean @ components.eigenvectors
+    scores = projections / (1 + ridge)  # exact for a complete row, as the vectors are orthonormal
+    scores[gaps.incomplete_rows] = masked_regression(
+        about_mean[gaps.incomplete_rows],
+        components.eigenvectors.conj(),
+        observed=gaps.observed,
+        ridge=ridge,
+        start=projections[gaps.incomplete_rows],
+    )
+    return scores
+
+
+def _loadings(targets: Numbers, design: Numbers, gaps: Gaps, ridge: Floats) -> Numbers:
+    """Regress the observed values of the incomplete columns, `targets`, on the design."""
+    # The start is the regression on whole columns, with the last fill.
+    adjoint = design.conj().T
+    start = np.linalg.solve(adjoint @ design + np.diag(ridge), adjoint @ targets)
+
+    # The complete rows are in every column's regression. If their design is Q R, they can be
+    # replaced by the few rows R, with the targets Q^H t.
+    q, r = np.linalg.qr(design[~gaps.incomplete_rows])
+    shared_targets = q.conj().T @ targets[~gaps.incomplete_rows]
+    shared_observed = np.ones(shared_targets.shape, bool)
+    return masked_regression(
+        np.vstack([shared_targets, targets[gaps.incomplete_rows]]).T,
+        np.vstack([r, design[gaps.incomplete_rows]]),
+        observed=np.vstack([shared_observed, gaps.observed[:, gaps.incomplete_columns]]).T,
+        ridge=ridge,
+        start=start.T,
+    )
+
+
+def improved_fill(
+    rows: Numbers, gaps: Gaps, scaling: Scaling, components: Spectrum, *, centred: bool
 ) -> Numbers:
-    """Return `rows` with better values where they are missing.
+    """Return a better value for each missing entry. `rows` hold the last ones.
 
     `components` are the leading eigenpairs of the whitened data. The model is
 
@@ -69,69 +164,19 @@ def refill(
     and ``1 / p`` for a loading. The mean has no ridge.
     """
     n_samples, p = rows.shape
-    eigenvalues, eigenvectors = components
     row_deviations = np.sqrt(scaling.row_variances)[:, None]
     row_weights = 1 / scaling.row_variances
     scaled = rows / scaling.column_deviations
-
-    about_mean = scaled - centred * (row_weights @ scaled) / row_weights.sum()
-    score_variances = np.maximum(eigenvalues - 1, _MIN_SCORE_VARIANCE)
-    scores = masked_regression(
-        about_mean,
-        eigenvectors.conj(),
-        observed=~missing,
-        ridge=1 / score_variances,
-        start=about_mean @ eigenvectors,
-    )
+    targets = scaled[:, gaps.incomplete_columns] / row_deviations
+    if centred:
+        scaled -= row_weights @ scaled / row_weights.sum()
+    scores = _scores(scaled, gaps, components)
 
     n_intercepts = int(centred)
-    design = np.column_stack([scores, np.ones((n_samples, n_intercepts))]) / row_deviations
-    ridge = np.append(np.full(eigenvalues.size, float(p)), np.zeros(n_intercepts))
-    targets = (scaled / row_deviations).T
-    # The start is the regression on whole columns, with the last fill.
-    normal_matrix = design.T @ design.conj() + np.diag(ridge)
-    start = np.linalg.solve(normal_matrix.T, (targets @ design.conj()).T).T
-    loadings = masked_regression(targets, design, observed=~missing.T, ridge=ridge, start=start)
+    design = np.column_stack([scores, np.ones((n_samples, n_intercepts))])
+    ridge = np.append(np.full(scores.shape[1], float(p)), np.zeros(n_intercepts))
+    loadings = _loadings(targets, design / row_deviations, gaps, ridge)
 
-    fitted = (design * row_deviations) @ loadings.T * scaling.column_deviations
-    return np.where(missing, fitted, rows)
-
-
-def noisy_fraction(missing: Mask | None) -> Floats | float:
-    """Return the share of each column that holds noise: its own, or `with_partial_noise`'s."""
-    if missing is None:
-        return 1.0
-    return 1 - np.minimum(missing.mean(axis=0), _MAX_NOISELESS)
-
-
-def with_partial_noise(rows: Numbers, missing: Mask | None, scaling: Scaling) -> Numbers:
-    """Add noise to the fill of columns in which more than q = `_MAX_NOISELESS` is missing.
-
-    `scaling` is the noise's mean over the whole column, so an observed entry has ``1 / (1 - q)``
-    of that variance. With a share m missing, the variance v that is added must solve
-
-        (1 - m) / (1 - q) + m v = 1,    so    v = (1 - q / m) / (1 - q).
-    """
-    if missing is None:
-        return rows
-    missing_fraction = np.maximum(missing.mean(axis=0), _MAX_NOISELESS)
-    if missing_fraction.max() == _MAX_NOISELESS:
-        return rows
-    variances = (1 - _MAX_NOISELESS / missing_fraction) / (1 - _MAX_NOISELESS)
-    deviations = scaling.column_deviations * np.sqrt(variances)
-    return with_noise(rows, missing, scaling._replace(column_deviations=deviations))
-
-
-def with_noise(rows: Numbers, missing: Mask | None, scaling: Scaling) -> Numbers:
-    """Add noise of this size to the filled entries, so that the laws for a complete table hold.
-
-    The signs are a fixed sequence, so the result is the same on every call.
-    """
-    if missing is None:
-        return rows
-    i, j = np.nonzero(missing)
-    units = np.array([1, -1, 1j, -1j] if rows.dtype.kind == "c" else [1, -1])
-    signs = np.random.default_rng(0).choice(units, i.size)
-    noisy = rows.copy()
-    noisy[i, j] += signs * np.sqrt(scaling.row_variances)[i] * scaling.column_deviations[j]
-    return noisy
+    fitted = design[gaps.incomplete_rows] @ loadings.T
+    is_missing = ~gaps.observed[:, gaps.incomplete_columns]
+    return fitted[is_missing] * scaling.column_deviations[gaps.columns]

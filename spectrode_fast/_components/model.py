@@ -76,6 +76,7 @@ def _model_of_rank_zero(data: Prepared, noise: str) -> Model:
         data=data,
         noise=noise,
         rows=data.rows,
+        gaps=imputation.find_gaps(data.missing, is_complex=data.rows.dtype.kind == "c"),
         entry_noise=scaling,
         scaling=scaling,
         eigenvalues=eigenvalues,
@@ -110,18 +111,19 @@ def _max_rank(options: Options, n_eigenvalues: int) -> int:
 def _fit_with_rescaling(model: Model, options: Options) -> Model:
     """Count with each row and column scaled by its own noise, and fill the missing entries."""
     data = model.data
+    gaps = model.gaps
     spectrum = Spectrum(model.eigenvalues, model.eigenvectors)
     if options.rank is None:
         max_rank = _max_rank(options, model.eigenvalues.size)
         scaled = rank_search.fit_rank_and_scaling(
-            data, spectrum, model.white_noise, alpha=options.alpha, max_rank=max_rank
+            data, gaps, spectrum, model.white_noise, alpha=options.alpha, max_rank=max_rank
         )
         reached_max_rank = scaled.rank == max_rank
     else:
-        scaled = rank_search.fit_scaling(data, spectrum, model.white_noise, rank=options.rank)
+        scaled = rank_search.fit_scaling(data, gaps, spectrum, model.white_noise, rank=options.rank)
         reached_max_rank = False
     # The scaling is the mean over a column, of which only a part holds noise.
-    noisy_fraction = imputation.noisy_fraction(data.missing)
+    noisy_fraction = 1.0 if gaps is None else gaps.noisy_fraction
     entry_deviations = scaled.scaling.column_deviations / np.sqrt(noisy_fraction)
     return model._replace(
         rows=scaled.rows,
@@ -201,7 +203,7 @@ def fit(data: Prepared, options: Options, known_variances: Floats | None = None)
     return _fit_without_rescaling(model, options, known_variances)
 
 
-def _with_fewer_factors(model: Model, options: Options) -> Model:
+def with_fewer_factors(model: Model, options: Options) -> Model:
     """Lower the rank of yes/no items to the number of their factors."""
     is_default_count = options.noise == "unequal" and options.rank is None
     if not is_default_count or options.for_denoising or model.noiseless:
@@ -218,4 +220,4 @@ def fit_table(X: ArrayLike, options: Options, known_variances: Floats | None = N
         data, counts = prepare_counts(X, assume_centered=options.assume_centered)
         return fit(data, options)._replace(counts=counts)
     data = prepare(X, assume_centered=options.assume_centered)
-    return _with_fewer_factors(fit(data, options, known_variances), options)
+    return with_fewer_factors(fit(data, options, known_variances), options)

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base.types import Floats, Numbers
 from .._limit.spectrode import spectrode
-from .eigenpairs import squared_magnitudes
+from .._sample.diagnosis import squared_lengths
 from .fitted_model import Model
 from .largest import upper_quantile
 from .rank_tests import WhiteNoise
@@ -30,7 +30,7 @@ class ParallelAnalysis(NamedTuple):
 
 def _correlation_eigenvalues(rows: Numbers, count: int) -> Floats:
     """Return the largest eigenvalues of the correlation matrix of centred rows."""
-    rows = rows / np.linalg.norm(rows, axis=0)
+    rows = rows / np.sqrt(squared_lengths(rows.T))
     adjoint = rows.conj().T
     gram = adjoint @ rows if len(rows) >= rows.shape[1] else rows @ adjoint
     return np.maximum(np.linalg.eigvalsh(gram)[::-1][:count], 0.0)
@@ -50,7 +50,7 @@ def _correlation_threshold(noise: WhiteNoise, alpha: float) -> float:
 
 def _covariance_threshold(rows: Numbers, noise: WhiteNoise, alpha: float) -> float:
     """Return the same for a covariance, whose population is then the columns' variances."""
-    variances = squared_magnitudes(rows).sum(axis=0) / noise.n
+    variances = squared_lengths(rows.T) / noise.n
     esd = spectrode(variances, noise.p / noise.n, tol=_ESD_TOLERANCE)
     centre, scale = centre_and_scale_of_esd(esd, noise.n, noise.field)
     return centre + scale * upper_quantile(alpha, noise.field)
@@ -58,7 +58,10 @@ def _covariance_threshold(rows: Numbers, noise: WhiteNoise, alpha: float) -> flo
 
 def _count_on_whitened_rows(model: Model, noise: WhiteNoise, alpha: float) -> int:
     """Return the count of parallel analysis once the rows are made alike and independent."""
-    whitened = model.scaling.whiten(model.noisy_rows(), centred=model.data.centred)
+    if model.gaps is None:  # these few rows have the covariance of the whitened ones
+        whitened = (model.eigenvectors * np.sqrt(model.eigenvalues)).T
+    else:  # the spectrum was found with less noise in the fill
+        whitened = model.scaling.whiten(model.noisy_rows(), centred=model.data.centred)
     eigenvalues = _correlation_eigenvalues(whitened, model.eigenvalues.size)
     threshold = _correlation_threshold(noise._replace(inflation=model.white_noise.inflation), alpha)
     return int(np.count_nonzero(eigenvalues > threshold))

@@ -11,9 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.types import Mask, Numbers
-from . import imputation
+from .._base.types import Numbers
+from .._sample.diagnosis import squared_lengths
+from .blocks import subtract_product
 from .eigenpairs import Spectrum, leading_eigenpairs
+from .imputation import Gaps, improved_fill
 from .prepared import Prepared
 from .rank_tests import STRICT_ALPHA, WhiteNoise, max_testable_rank, tail_sums
 from .rescaling import Residual, updated_scaling
@@ -63,8 +65,8 @@ def _residual(data: Prepared, scaling: Scaling, whitened: Numbers, loadings: Num
     rank = loadings.shape[1]
     scores = whitened @ loadings
     if rank:
-        whitened -= scores @ loadings.conj().T
-        scores /= np.maximum(np.linalg.norm(scores, axis=0), 1e-300)  # a score may be 0
+        subtract_product(whitened, scores, loadings.conj().T)
+        scores /= np.maximum(np.sqrt(squared_lengths(scores.T)), 1e-300)  # a score may be 0
     if data.centred:
         scores = np.column_stack([scores, scaling.mean_direction()])
     return Residual(entries=whitened, scores=scores, loadings=loadings, n=max(data.n - rank, 1))
@@ -77,91 +79,113 @@ def _is_small_step(old_rank: int, new_rank: int) -> bool:
 class _Search:
     """The state of the search: a scaling, a rank, and the data's spectrum under that scaling."""
 
-    def __init__(self, data: Prepared, spectrum: Spectrum, noise: WhiteNoise) -> None:
+    def __init__(
+        self, data: Prepared, gaps: Gaps | None, spectrum: Spectrum, noise: WhiteNoise
+    ) -> None:
         self.data = data
+        self.gaps = gaps
         self.noise = noise
         self.n_eigenvalues = spectrum.eigenvalues.size
-        self.noisy_fraction = imputation.noisy_fraction(data.missing)
-        deviations = data.deviations() * np.sqrt(self.noisy_fraction)
+        deviations = data.deviations()
+        if gaps is not None:
+            deviations *= np.sqrt(gaps.noisy_fraction)
         self.min_deviations = _MIN_NOISE * deviations
         # An error e in the variances moves the edge by about e^2 sqrt(n/p) of itself, and the
         # edge's own scale is near sqrt(p/n) p^(-2/3). So the tolerance goes as sqrt(p/n).
         self.tolerance = _SCALING_TOLERANCE * min(math.sqrt(noise.p / noise.n), 1.0)
 
-        self.rows = data.rows
+        self.rows = data.rows if gaps is None else data.rows.copy()  # the fill changes
         self.scaling = Scaling(deviations, np.ones(len(data.rows)))
         self.rank = 0
         self.inflation = 1.0
         self.spectrum = spectrum
         self.is_current = data.missing is None  # whether the spectrum is that of this scaling
+        self.trace = float(spectrum.eigenvalues.sum())  # with the eigenvalues that are not tracked
         self.spare_vectors = spectrum.eigenvectors  # from the last full decomposition
+
+        # All the rounds work in this one array. It holds the data under `work_scaling`, if any.
+        self.work = np.empty(data.rows.shape, data.rows.dtype)
+        self.work_scaling: Scaling | None = None
 
         # What the last call of `rescale` found:
         self.scaling_moved = False  # whether the scaling or the fill changed beyond the tolerance
         self.unevenness = 0.0  # the deviation of the change in log variance, over rows and columns
         self.fill_change = 0.0  # the root mean square change in the fill, in units of the noise
 
-    def whitened(self, scaling: Scaling | None = None) -> Numbers:
-        """Return the data under a scaling, which by default is the present one."""
-        noisy = imputation.with_partial_noise(self.rows, self.data.missing, self.scaling)
-        return (scaling or self.scaling).whiten(noisy, centred=self.data.centred)
+    def whitened(self, scaling: Scaling) -> Numbers:
+        """Return the data under a scaling. The next call overwrites them."""
+        if scaling is self.work_scaling:
+            return self.work
+        self.work_scaling = scaling
+        rows = self.rows
+        if self.gaps is not None and self.gaps.partial_deviations.any():
+            self.work[:] = rows
+            rows = self.work
+            deviations = scaling.column_deviations * self.gaps.partial_deviations
+            self.gaps.add_noise(rows, deviations, scaling.row_variances)
+        return scaling.whiten(rows, centred=self.data.centred, out=self.work)
 
     def has_all_eigenvalues(self) -> bool:
         """Say whether the spectrum came from a full decomposition."""
         return self.spectrum.eigenvalues.size == self.n_eigenvalues
 
-    def update_all_eigenpairs(self, whitened: Numbers | None = None) -> None:
-        """Bring the whole spectrum up to date. Pass `whitened` if it is at hand."""
+    def n_tracked(self) -> int:
+        """Return how many eigenpairs the next round needs."""
+        return self.rank + max(_MIN_SPARE_VECTORS, self.rank // 2)
+
+    def update_all_eigenpairs(self) -> None:
+        """Bring the whole spectrum up to date."""
         if self.is_current and self.has_all_eigenvalues():
             return
-        if whitened is None:
-            whitened = self.whitened()
+        del self.spectrum, self.spare_vectors  # for a wide table, each is as large as the data
+        whitened = self.whitened(self.scaling)
         self.spectrum = leading_eigenpairs(whitened, self.data.n, self.n_eigenvalues)
         self.spare_vectors = self.spectrum.eigenvectors
         self.is_current = True
 
-    def update_top_eigenpairs(self, whitened: Numbers) -> None:
+    def update_top_eigenpairs(self) -> None:
         """Bring the top of the spectrum up to date, or all of it if that costs about the same."""
-        n_tracked = self.rank + max(_MIN_SPARE_VECTORS, self.rank // 2)
+        n_tracked = self.n_tracked()
         if 3 * n_tracked > self.n_eigenvalues:
-            self.update_all_eigenpairs(whitened)
+            self.update_all_eigenpairs()
         elif not self.is_current:
+            whitened = self.whitened(self.scaling)
             tracked = self.spectrum.eigenvectors[:, :n_tracked]
             spare = self.spare_vectors[:, tracked.shape[1] : n_tracked]
             self.spectrum = _subspace_step(whitened, self.data.n, np.column_stack([tracked, spare]))
+            self.trace = np.vdot(whitened, whitened).real / self.data.n
             self.is_current = True
 
-    def _refill(self, missing: Mask, components: Spectrum, new: Scaling) -> None:
+    def _refill(self, gaps: Gaps, components: Spectrum, new: Scaling) -> None:
         """Improve the fill, and measure its change against the noise of the `new` scaling."""
-        filled = imputation.refill(
-            self.rows, missing, self.scaling, components, centred=self.data.centred
-        )
-        change = (filled - self.rows) / new.column_deviations / np.sqrt(new.row_variances)[:, None]
-        self.fill_change = float(np.linalg.norm(change)) / math.sqrt(change.size)
-        self.rows = filled
+        fill = improved_fill(self.rows, gaps, self.scaling, components, centred=self.data.centred)
+        deviations = new.column_deviations[gaps.columns] * np.sqrt(new.row_variances)[gaps.rows]
+        change = (fill - self.rows.take(gaps.positions)) / deviations
+        self.fill_change = float(np.linalg.norm(change)) / math.sqrt(self.rows.size)
+        self.rows.put(gaps.positions, fill)
 
-    def rescale(self, whitened: Numbers) -> None:
+    def rescale(self) -> None:
         """Fit the scaling and the missing entries to the present rank.
 
-        A scaling that has settled stays, and so does its spectrum. `whitened` is overwritten.
+        A scaling that has settled stays, and so does its spectrum.
         """
         old = self.scaling
         eigenvalues, eigenvectors = self.spectrum
-        unfiltered = old._replace(autocorrelation=0.0)
-        if old.autocorrelation:  # it is estimated anew, so it must be left in
-            whitened = self.whitened(unfiltered)
+        # The autocorrelation is estimated anew, so it must be left in.
+        unfiltered = old._replace(autocorrelation=0.0) if old.autocorrelation else old
         loadings = np.ascontiguousarray(eigenvectors[:, : self.rank])
+        residual = _residual(self.data, unfiltered, self.whitened(unfiltered), loadings)
+        self.work_scaling = None
         new, scale_variance = updated_scaling(
             old,
-            _residual(self.data, unfiltered, whitened, loadings),
-            missing=self.data.missing,
-            noisy_fraction=self.noisy_fraction,
+            residual,
+            gaps=self.gaps,
             min_deviations=self.min_deviations,
             by_row=self.data.has_samples,
         )
         self.inflation = 1 + scale_variance
-        if self.data.missing is not None and self.rank:
-            self._refill(self.data.missing, Spectrum(eigenvalues[: self.rank], loadings), new)
+        if self.gaps is not None and self.rank:
+            self._refill(self.gaps, Spectrum(eigenvalues[: self.rank], loadings), new)
 
         change, self.unevenness = scaling_change(old, new)
         self.scaling_moved = max(change, self.fill_change) / self.tolerance > 1
@@ -169,21 +193,19 @@ class _Search:
             self.scaling = new
             # The old vectors, in the new units, start the next subspace iteration.
             new_units = old.column_deviations / new.column_deviations
-            self.spectrum = Spectrum(eigenvalues, eigenvectors * new_units[:, None])
+            tracked = eigenvectors[:, : self.n_tracked()]
+            self.spectrum = Spectrum(eigenvalues, tracked * new_units[:, None])
             self.is_current = False
 
-    def tested_rank(self, alpha: float, max_rank: int, *, trace: float = 0.0) -> int:
-        """Return the rank that the tests give, going up or down from the present one.
-
-        `trace` is the sum of all the eigenvalues. It is needed if only the top ones are known.
-        """
+    def tested_rank(self, alpha: float, max_rank: int) -> int:
+        """Return the rank that the tests give, going up or down from the present one."""
         noise = self.noise._replace(inflation=self.inflation)
         eigenvalues = self.spectrum.eigenvalues[: max_rank + 1]
         k = np.arange(eigenvalues.size)
         if self.has_all_eigenvalues():
             tails = tail_sums(self.spectrum.eigenvalues)[k]
         else:
-            tails = trace - eigenvalues.cumsum() + eigenvalues
+            tails = self.trace - eigenvalues.cumsum() + eigenvalues
         variances = np.asarray(noise.variance(tails, k))
 
         # Taking out components lowers the estimate of the noise, which lets more pass. That is
@@ -233,52 +255,57 @@ class _Search:
         )
 
 
-def _start(data: Prepared, spectrum: Spectrum, noise: WhiteNoise) -> _Search:
+def _start(data: Prepared, gaps: Gaps | None, spectrum: Spectrum, noise: WhiteNoise) -> _Search:
     """Return a search whose scaling is fitted to the data with no components."""
-    search = _Search(data, spectrum, noise)
+    search = _Search(data, gaps, spectrum, noise)
     for _ in range(_FIRST_ROUNDS):
-        search.rescale(search.whitened())
+        search.rescale()
         if not search.scaling_moved:
             break
     return search
 
 
-def fit_scaling(data: Prepared, spectrum: Spectrum, noise: WhiteNoise, *, rank: int) -> ScaledFit:
+def fit_scaling(
+    data: Prepared, gaps: Gaps | None, spectrum: Spectrum, noise: WhiteNoise, *, rank: int
+) -> ScaledFit:
     """Fit the scaling for a given rank. `spectrum` is that of the standardised columns."""
-    search = _start(data, spectrum, noise)
+    search = _start(data, gaps, spectrum, noise)
     if rank == 0:
         return search.result()
     search.rank = rank
     for _ in range(_MAX_ROUNDS_AT_GIVEN_RANK):
-        whitened = search.whitened()
-        search.update_top_eigenpairs(whitened)
-        search.rescale(whitened)
+        search.update_top_eigenpairs()
+        search.rescale()
         if not search.scaling_moved:
             break
     return search.result()
 
 
 def fit_rank_and_scaling(
-    data: Prepared, spectrum: Spectrum, noise: WhiteNoise, *, alpha: float, max_rank: int
+    data: Prepared,
+    gaps: Gaps | None,
+    spectrum: Spectrum,
+    noise: WhiteNoise,
+    *,
+    alpha: float,
+    max_rank: int,
 ) -> ScaledFit:
     """Fit the rank and the scaling. `spectrum` is that of the standardised columns."""
-    search = _start(data, spectrum, noise)
+    search = _start(data, gaps, spectrum, noise)
     idle_rounds = 0  # in a row, in which the rank hardly changed
     n_checks = 0  # against the whole spectrum
     ceiling = max_rank  # a rank that was given up is not tried again, so the search cannot cycle
     for _ in range(_MAX_ROUNDS):
         old_rank = search.rank
-        whitened = search.whitened()
-        search.update_top_eigenpairs(whitened)
+        search.update_top_eigenpairs()
         # While the fill still moves, its error would be taken for components.
         fill_is_settled = data.missing is None or search.fill_change < _SETTLED_FILL
         if fill_is_settled or idle_rounds >= _MAX_IDLE_ROUNDS:
-            trace = np.vdot(whitened, whitened).real / data.n
-            rank = search.tested_rank(alpha, max_rank, trace=trace)
+            rank = search.tested_rank(alpha, max_rank)
             if rank < old_rank and n_checks:
                 ceiling = old_rank - 1
             search.rank = min(rank, ceiling)
-        search.rescale(whitened)
+        search.rescale()
 
         if not _is_small_step(old_rank, search.rank):
             idle_rounds = 0
@@ -296,7 +323,7 @@ def fit_rank_and_scaling(
             break
         search.rank = rank
         idle_rounds = 0
-        search.rescale(search.whitened())
+        search.rescale()
 
     # The scaling is final, so the last tests treat the noise as white.
     search.update_all_eigenpairs()

@@ -6,13 +6,17 @@ rows and the columns are scaled in turn, towards a mean square of 1.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base.types import Floats, Mask, Numbers
+from .._sample.diagnosis import squared_lengths
+from .blocks import row_blocks
 from .eigenpairs import squared_magnitudes
-from .scaling import Scaling, remove_autocorrelation
+from .imputation import Gaps
+from .scaling import Scaling, whiten_rows
 
 # The standard errors by which rows must differ, or be autocorrelated, for that to be modelled. A
 # normal variable passes 4 with chance 3e-5, so noise that is alike in all rows is left as it is.
@@ -24,7 +28,7 @@ _MAX_AUTOCORRELATION = 0.99  # the filter must be invertible
 _MAX_LEVERAGE = 0.9  # a row or column past this is a component, and its noise would sink to 0
 _OUTLIER_CHANCE = 0.01  # that any row of Gaussian noise is scaled down as an outlier
 _WINSORISED_AT = 0.9  # the quantile at which rows are capped, to find their typical size
-_SWEEPS = 2  # over the rows and then the columns, for each residual
+_MAX_STORED = 1 << 18  # squares, or 2 MB; those of a larger table are formed anew for each sum
 
 
 class Residual(NamedTuple):
@@ -36,19 +40,50 @@ class Residual(NamedTuple):
     n: int  # the degrees of freedom that are left in a column
 
 
-class _Powers(NamedTuple):
-    """The second and fourth powers of the entries' magnitudes."""
+class _Moments(NamedTuple):
+    """The sums of the columns of a table of squares, with weights on its rows."""
 
-    squares: Floats
-    fourths: Floats
+    row_weights: Floats
+    sums: Floats  # of row_weights * squares
+    sums_of_squares: Floats  # of (row_weights * squares)^2
 
 
-def _powers(squares: Floats) -> _Powers:
-    return _Powers(squares, squares * squares)
+class _Squares:
+    """Weighted sums of the squared magnitudes of a table's entries."""
+
+    def __init__(self, entries: Numbers) -> None:
+        self.entries = entries
+        self._stored = squared_magnitudes(entries) if entries.size <= _MAX_STORED else None
+
+    def _blocks(self) -> Iterator[tuple[slice, Floats]]:
+        for block in row_blocks(self.entries):
+            if self._stored is None:
+                yield block, squared_magnitudes(self.entries[block])
+            else:
+                yield block, self._stored[block]
+
+    def row_sums(self, column_weights: Floats) -> Floats:
+        """Return ``squares @ column_weights``."""
+        return np.concatenate([squares @ column_weights for _, squares in self._blocks()])
+
+    def column_sums(self, row_weights: Floats) -> Floats:
+        """Return ``row_weights @ squares``."""
+        sums = np.zeros(self.entries.shape[1])
+        for block, squares in self._blocks():
+            sums += row_weights[block] @ squares
+        return sums
+
+    def column_moments(self, row_weights: Floats) -> _Moments:
+        """Return the sums of each column's weighted squares, and of the squares of those."""
+        sums, sums_of_squares = np.zeros((2, self.entries.shape[1]))
+        for block, squares in self._blocks():
+            sums += row_weights[block] @ squares
+            sums_of_squares += row_weights[block] ** 2 @ (squares * squares)
+        return _Moments(row_weights, sums, sums_of_squares)
 
 
 def _row_sizes(
-    powers: _Powers, column_variances: Floats, row_weights: Floats, rank: int
+    squares: _Squares, moments: _Moments, column_variances: Floats, rank: int
 ) -> tuple[Floats, float]:
     """Return each row's sum of squares, and the variance of a scale that a row's entries share.
 
@@ -59,10 +94,11 @@ def _row_sizes(
 
     Heavy tails in independent entries do not raise that. It is 0 unless it is significant.
     """
-    n_samples, p = powers.squares.shape
-    row_sums = powers.squares @ (1 / column_variances) * row_weights
-    row_fourths = powers.fourths @ column_variances**-2 * row_weights**2
-    column_means = row_weights @ powers.squares / column_variances / n_samples
+    n_samples, p = squares.entries.shape
+    column_weights = 1 / column_variances
+    row_sums = squares.row_sums(column_weights) * moments.row_weights
+    column_means = moments.sums * column_weights / n_samples
+    over_pairs = (row_sums @ row_sums - moments.sums_of_squares @ column_weights**2) / n_samples
 
     if_independent = column_means.sum() ** 2 - column_means @ column_means
     if not if_independent > 0 or p - rank < 2:
@@ -70,7 +106,7 @@ def _row_sizes(
     # Projecting out the components gives two entries of a row a squared correlation of about
     # rank / (p (p - rank)), and their squares a covariance of twice that.
     bias = 2 * rank / (p * (p - rank))
-    scale_variance = np.mean(row_sums**2 - row_fourths) / if_independent - 1 - bias
+    scale_variance = over_pairs / if_independent - 1 - bias
     # A Gaussian row's mean square has variance 2 / (p - rank), which the rows estimate to within
     # sqrt(2 / n_samples) of itself.
     standard_error = 2 / (p - rank) * math.sqrt(2 / n_samples)
@@ -104,24 +140,42 @@ def _row_variances(row_sums: Floats, scale_variance: float, dof: float) -> Float
     return np.maximum(variances, relative / longest_by_chance)
 
 
-def _autocorrelation(entries: Numbers, residual: Residual) -> float:
+class _Neighbours(NamedTuple):
+    """The inner products of a table's rows with themselves, and with the row before."""
+
+    squared_lengths: Floats
+    products: Floats  # their real parts
+
+
+def _neighbours(entries: Numbers, row_scales: Floats) -> _Neighbours:
+    """Return those of ``row_scales[:, None] * entries``."""
+    # The real part of a complex inner product is that of the real and imaginary parts in one row.
+    parts = entries.view(np.float64)
+    products = np.einsum("ij,ij->i", parts[1:], parts[:-1])
+    return _Neighbours(
+        squared_lengths=squared_lengths(parts) * row_scales**2,
+        products=products * row_scales[1:] * row_scales[:-1],
+    )
+
+
+def _autocorrelation(neighbours: _Neighbours, residual: Residual) -> float:
     """Return the correlation of neighbouring rows, or 0 if it is not significant.
 
-    `entries` are the residual's, with the rows scaled. The estimate is
-    ``sum(entries[1:] * entries[:-1]) / sum(entries^2)``, with standard error ``1 / sqrt(dof)``.
+    The estimate is ``sum(products) / sum(squared_lengths)``, with standard error ``1 / sqrt(dof)``.
     """
-    rho = float(np.vdot(entries[1:], entries[:-1]).real / np.vdot(entries, entries).real)
+    rho = float(neighbours.products.sum() / neighbours.squared_lengths.sum())
     # In white noise, projecting out a vector u leaves a lagged product of -sum(u[1:] * u[:-1]).
     # In an autoregression, the bias from removing the mean is 1 + rho times that.
     bias = float(np.vdot(residual.scores[1:], residual.scores[:-1]).real) / residual.n
     rho += bias * (1 + rho)
-    dof = residual.n * (entries.shape[1] - residual.loadings.shape[1])
+    p, rank = residual.loadings.shape
+    dof = residual.n * (p - rank)
     if abs(rho) < max(_SIGNIFICANT / math.sqrt(dof), _MIN_AUTOCORRELATION):
         return 0.0
     return min(max(rho, -_MAX_AUTOCORRELATION), _MAX_AUTOCORRELATION)
 
 
-def _row_autocorrelations(entries: Numbers, dof: int) -> Floats | None:
+def _row_autocorrelations(neighbours: _Neighbours, dof: int) -> Floats | None:
     """Return each row's correlation with the one before, if those differ by more than chance.
 
     They do after a large shock, which fills the next rows too, and where two records meet. They
@@ -129,109 +183,114 @@ def _row_autocorrelations(entries: Numbers, dof: int) -> Floats | None:
 
         z <- z - (z - mean(z)) * sampling_variance / var(z),    sampling_variance = 1 / (dof - 3).
     """
-    lengths = np.maximum(np.linalg.norm(entries, axis=1), 1e-100)  # a row may be zero
-    products = np.einsum("ij,ij->i", entries[1:].conj(), entries[:-1]).real
-    correlations = products / lengths[1:] / lengths[:-1]
+    lengths = np.maximum(np.sqrt(neighbours.squared_lengths), 1e-100)  # a row may be zero
+    correlations = neighbours.products / lengths[1:] / lengths[:-1]
     z = np.arctanh(correlations.clip(-_MAX_AUTOCORRELATION, _MAX_AUTOCORRELATION))
     sampling_variance = 1 / max(dof - 3, 1)
-    if z.var() < sampling_variance * (1 + _SIGNIFICANT * math.sqrt(2 / z.size)):
+    deviations = z - z.mean()
+    variance = deviations @ deviations / z.size
+    if variance < sampling_variance * (1 + _SIGNIFICANT * math.sqrt(2 / z.size)):
         return None
-    return np.tanh(z - (z - z.mean()) * sampling_variance / z.var())
+    return np.tanh(z - deviations * sampling_variance / variance)
 
 
 class _Columns(NamedTuple):
     """What turns the sums of squares in a residual's columns into variances."""
 
-    missing: Mask | None
-    noisy_fraction: Floats | float
-    dof: Floats  # of each column, less its missing entries
-    leverage: Floats  # the share of each column's noise that the components absorb
+    gaps: Gaps | None
+    factors: Floats  # noisy_fraction / (dof (1 - leverage))
     min_variances: Floats
+    is_estimable: Mask  # a column with too few observed entries keeps its scale
 
-    def variances(self, squares: Floats, row_weights: Floats) -> Floats:
-        """Return ``noisy_fraction * sum(row_weights * squares) / (dof * (1 - leverage))``.
+    def variances(self, sums: Floats, entries: Numbers, row_weights: Floats) -> Floats:
+        """Return the variances, from each column's sum of ``row_weights * |entries|^2``.
 
-        The sum is over the observed entries. A column with too few of them keeps its scale.
+        The part of that sum that comes from filled entries is taken off.
         """
-        observed_squares = squares if self.missing is None else squares * ~self.missing
-        sums = row_weights @ observed_squares
-        divisors = np.maximum(self.dof * (1 - self.leverage), 1e-6)  # a leverage may be 1
-        variances = self.noisy_fraction * sums / divisors
-        return np.where(self.dof > 2, np.maximum(variances, self.min_variances), 1.0)
+        if self.gaps is not None:
+            filled = squared_magnitudes(entries.take(self.gaps.positions))
+            weighted = row_weights[self.gaps.rows] * filled
+            sums = sums - np.bincount(self.gaps.columns, weighted, minlength=sums.size)
+        return np.where(self.is_estimable, np.maximum(self.factors * sums, self.min_variances), 1.0)
 
 
-def _fit_rows(
-    old: Scaling, residual: Residual, squares: Floats, columns: _Columns, column_variances: Floats
-) -> tuple[Scaling, float]:
-    """Do the work of `updated_scaling` for the rows too, from a first `column_variances`."""
+def _columns(residual: Residual, gaps: Gaps | None, min_variances: Floats) -> _Columns:
+    """Allow for the missing entries, and for the noise that the components absorb."""
+    leverage = squared_magnitudes(residual.loadings).sum(axis=1)
+    dof = np.full(leverage.size, residual.n) if gaps is None else residual.n - gaps.counts
+    noisy_fraction = 1.0 if gaps is None else gaps.noisy_fraction
+    return _Columns(
+        gaps=gaps,
+        factors=noisy_fraction / np.maximum(dof * (1 - leverage), 1e-6),  # a leverage may be 1
+        min_variances=np.where(leverage > _MAX_LEVERAGE, 1.0, min_variances),
+        is_estimable=dof > 2,
+    )
+
+
+def _fit_row_variances(
+    old: Scaling, residual: Residual, squares: _Squares, columns: _Columns, column_variances: Floats
+) -> Floats:
+    """Return the rows' variances, by fitting them and the columns' in turn."""
     p, rank = residual.loadings.shape
-    row_leverage = squared_magnitudes(residual.scores).sum(axis=1)
+    row_leverage = squared_lengths(residual.scores)
     # This undoes the rows' old scaling, and gives back the noise that the components absorbed.
     unscaling = old.row_variances / np.maximum(1 - row_leverage, 1 - _MAX_LEVERAGE)
+    min_row_variances = np.where(row_leverage > _MAX_LEVERAGE, old.row_variances, 0.0)
     row_dof = (p - rank) * (2 if residual.entries.dtype.kind == "c" else 1)
-    powers = _powers(squares)
-    for _ in range(_SWEEPS):
-        row_sums, scale_variance = _row_sizes(powers, column_variances, unscaling, rank)
-        row_variances = _row_variances(row_sums, scale_variance, row_dof)
-        would_sink = (row_leverage > _MAX_LEVERAGE) & (row_variances < old.row_variances)
-        row_variances[would_sink] = old.row_variances[would_sink]
-        row_weights = old.row_variances / row_variances
-        column_variances = columns.variances(squares, row_weights)
-        if (row_weights == 1).all():
-            break
+    moments = squares.column_moments(unscaling)
 
-    entries = residual.entries * np.sqrt(row_weights)[:, None]
-    rho = _autocorrelation(entries, residual)
-    rho_by_row = None
-    if rho:
-        rho_by_row = _row_autocorrelations(entries, p - rank)
-        remove_autocorrelation(entries, rho, rho_by_row)
-        powers = _powers(squared_magnitudes(entries))
-        row_weights = np.ones(len(entries))  # they are in the entries now
-        column_variances = columns.variances(powers.squares, row_weights)
+    def given_columns(column_variances: Floats) -> Floats:
+        row_sums, scale_variance = _row_sizes(squares, moments, column_variances, rank)
+        return np.maximum(_row_variances(row_sums, scale_variance, row_dof), min_row_variances)
 
-    new = Scaling(
-        column_deviations=old.column_deviations * np.sqrt(column_variances),
-        row_variances=row_variances,
-        autocorrelation=rho,
-        row_autocorrelations=rho_by_row,
-    )
-    if new.rows_are_alike():
-        return new, 0.0
-    _, scale_variance = _row_sizes(powers, column_variances, row_weights, rank)
-    return new, scale_variance
+    row_variances = given_columns(column_variances)
+    row_weights = old.row_variances / row_variances
+    if (row_weights == 1).all():
+        return row_variances
+    sums = squares.column_sums(row_weights)
+    return given_columns(columns.variances(sums, residual.entries, row_weights))
 
 
 def updated_scaling(
-    old: Scaling,
-    residual: Residual,
-    *,
-    missing: Mask | None,
-    noisy_fraction: Floats | float,
-    min_deviations: Floats,
-    by_row: bool,
+    old: Scaling, residual: Residual, *, gaps: Gaps | None, min_deviations: Floats, by_row: bool
 ) -> tuple[Scaling, float]:
     """Return the scaling under which a residual has variance 1 in every column, and `by_row`.
 
     Also return the variance of the rows' scale that is left, since their estimates are shrunk.
-    The residual was scaled by `old`. With missing entries, only `noisy_fraction` of each column
-    holds noise. No column's deviation goes below `min_deviations`.
+    The residual was scaled by `old`, and is overwritten. No column's deviation goes below
+    `min_deviations`.
     """
-    squares = squared_magnitudes(residual.entries)
-    if not squares.any():
+    entries = residual.entries
+    p, rank = residual.loadings.shape
+    equal_weights = np.ones(len(entries))
+    squares = _Squares(entries)
+    sums = squares.column_sums(equal_weights)
+    if not sums.any():
         return old, 0.0
-    n_samples, p = squares.shape
-    leverage = squared_magnitudes(residual.loadings).sum(axis=1)
-    n_missing = np.zeros(p) if missing is None else missing.sum(axis=0)
-    floors = (min_deviations / old.column_deviations) ** 2
-    columns = _Columns(
-        missing=missing,
-        noisy_fraction=noisy_fraction,
-        dof=residual.n - n_missing,
-        leverage=leverage,
-        min_variances=np.where(leverage > _MAX_LEVERAGE, 1.0, floors),
-    )
-    column_variances = columns.variances(squares, np.ones(n_samples))
-    if by_row:
-        return _fit_rows(old, residual, squares, columns, column_variances)
-    return old._replace(column_deviations=old.column_deviations * np.sqrt(column_variances)), 0.0
+    columns = _columns(residual, gaps, (min_deviations / old.column_deviations) ** 2)
+    column_variances = columns.variances(sums, entries, equal_weights)
+    new = old._replace(column_deviations=old.column_deviations * np.sqrt(column_variances))
+    if not by_row:
+        return new, 0.0
+
+    row_variances = _fit_row_variances(old, residual, squares, columns, column_variances)
+    row_weights = old.row_variances / row_variances
+    row_scales = np.sqrt(row_weights)
+    neighbours = _neighbours(entries, row_scales)
+    rho = _autocorrelation(neighbours, residual)
+    rho_by_row = _row_autocorrelations(neighbours, p - rank) if rho else None
+    new = Scaling(new.column_deviations, row_variances, rho, rho_by_row)
+    if new.rows_are_alike() and old.rows_are_alike():
+        return new, 0.0
+
+    if rho:
+        whiten_rows(entries, row_scales, rho, rho_by_row)
+        squares = _Squares(entries)
+        row_weights = equal_weights  # they are in the entries now
+    moments = squares.column_moments(row_weights)
+    column_variances = columns.variances(moments.sums, entries, row_weights)
+    new = new._replace(column_deviations=old.column_deviations * np.sqrt(column_variances))
+    if new.rows_are_alike():
+        return new, 0.0
+    _, scale_variance = _row_sizes(squares, moments, column_variances, rank)
+    return new, scale_variance

@@ -14,23 +14,28 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Floats, Numbers
+from .blocks import row_blocks, subtract_product
 
 
-def remove_autocorrelation(rows: Numbers, rho: float, rho_by_row: Floats | None) -> None:
-    """Replace an autoregression of order one by its innovations, in place.
+def whiten_rows(rows: Numbers, scales: Floats, rho: float, rho_by_row: Floats | None) -> None:
+    """Scale the rows, and replace their autoregression of order one by its innovations, in place.
 
     With r the correlation of row i with the row before, which is `rho` unless it is given by row,
 
-        rows[i] <- (rows[i] - r rows[i - 1]) sqrt((1 - rho^2) / (1 - r^2)).
+        rows[i] <- (scales[i] rows[i] - r scales[i - 1] rows[i - 1]) sqrt((1 - rho^2) / (1 - r^2)).
 
-    Every row is left with ``1 - rho^2`` of its variance. The first row has r = 0.
+    Every row is left with ``1 - rho^2`` of its scaled variance. The first row has r = 0.
     """
-    if not rho:
-        return
-    r = np.full((len(rows) - 1, 1), rho) if rho_by_row is None else rho_by_row[:, None]
-    rows[1:] -= r * rows[:-1]
-    rows[1:] *= np.sqrt((1 - rho**2) / (1 - r**2))
-    rows[0] *= math.sqrt(1 - rho**2)
+    if rho:
+        r = np.zeros(len(rows))
+        r[1:] = rho if rho_by_row is None else rho_by_row
+        lags = r[1:] * scales[:-1] / scales[1:]
+        earlier = rows[:-1]
+        later = rows[1:]
+        for block in reversed(row_blocks(later)):  # so that the rows before are still unchanged
+            later[block] -= lags[block, None] * earlier[block]
+        scales = scales * np.sqrt((1 - rho**2) / (1 - r**2))
+    rows *= scales[:, None]
 
 
 class Scaling(NamedTuple):
@@ -46,9 +51,9 @@ class Scaling(NamedTuple):
         return self.autocorrelation == 0 and bool((self.row_variances == 1).all())
 
     def _whiten_rows(self, rows: Numbers) -> None:
-        # In the other order, the filter would copy an outlier into the next row.
-        rows *= self.row_variances[:, None] ** -0.5
-        remove_autocorrelation(rows, self.autocorrelation, self.row_autocorrelations)
+        if not self.rows_are_alike():
+            scales = 1 / np.sqrt(self.row_variances)
+            whiten_rows(rows, scales, self.autocorrelation, self.row_autocorrelations)
 
     def mean_direction(self) -> Floats:
         """Return the unit vector along which `whiten` puts a column's mean."""
@@ -56,13 +61,13 @@ class Scaling(NamedTuple):
         self._whiten_rows(ones)
         return ones[:, 0] / np.linalg.norm(ones)
 
-    def whiten(self, rows: Numbers, *, centred: bool) -> Numbers:
+    def whiten(self, rows: Numbers, *, centred: bool, out: Numbers | None = None) -> Numbers:
         """Return the data with noise of variance 1, and if `centred`, less their weighted mean."""
-        whitened = rows * (1 / self.column_deviations)
+        whitened = np.multiply(rows, 1 / self.column_deviations, out=out)
         self._whiten_rows(whitened)
         if centred:
-            direction = self.mean_direction()
-            whitened -= direction[:, None] * (direction @ whitened)
+            direction = self.mean_direction()[:, None]
+            subtract_product(whitened, direction, direction.T @ whitened)
         return whitened
 
 
