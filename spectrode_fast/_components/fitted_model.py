@@ -12,6 +12,7 @@ from .._sample.diagnosis import squared_lengths
 from .binary import Factors
 from .blocks import row_blocks
 from .eigenpairs import squared_magnitudes
+from .harm import harmless_fractions, typical_row_variances, without_wild_entries
 from .imputation import Gaps
 from .poisson import Counts
 from .prepared import Prepared
@@ -55,27 +56,42 @@ class Model(NamedTuple):
         if self.gaps is None:
             return self.rows
         rows = self.rows.copy()
-        self.gaps.add_noise(
-            rows, self.entry_noise.column_deviations, self.entry_noise.row_variances
-        )
+        row_variances = typical_row_variances(self.rows, self.entry_noise)
+        noise = self.gaps.noise(self.entry_noise.column_deviations, row_variances)
+        rows[self.gaps.rows, self.gaps.columns] += noise
         if self.data.centred:
             rows -= rows.mean(axis=0)
         return rows
 
-    def residual_sums_of_squares(self) -> Floats:
-        """Return each column's sum of squares in ``rows - rows D^-1 V V^H D``.
+    def weighted_mean(self, rows: Numbers) -> Numbers:
+        """Return the mean about which the components were found."""
+        row_weights = 1 / self.scaling.row_variances
+        return self.data.centred * (row_weights @ rows) / row_weights.sum()
 
-        Those are the noisy rows, the loadings V and the scales D.
+    def residual_sums_of_squares(self) -> Floats:
+        """Return each column's sum of squares in ``rows - rows D^-1 V V^H D``, about its mean.
+
+        Those are the noisy rows, the loadings V and the scales D. Wild entries are not projected.
         """
         rows = self.noisy_rows()
-        scales = self.scaling.column_deviations[:, None]
+        tamed = without_wild_entries(rows, self.scaling.row_variances)
+        mean = self.weighted_mean(tamed)
+        deviations = self.data.deviations()
+        scales = (self.scaling.column_deviations / deviations)[:, None]
         to_scores = self.loadings() / scales
         from_scores = (self.loadings() * scales).conj().T
-        sums = np.zeros(rows.shape[1])
+        sums = np.zeros(rows.shape[1], rows.dtype)
+        sums_of_squares = np.zeros(rows.shape[1])
         for block in row_blocks(rows):
-            residual = rows[block] - rows[block] @ to_scores @ from_scores
-            sums += squared_lengths(residual.T)
-        return sums
+            standardised = (tamed[block] - mean) / deviations
+            fits = standardised @ to_scores @ from_scores
+            if not self.scaling.rows_are_alike():
+                fits *= harmless_fractions(standardised, fits)
+            residual = rows[block] - fits * deviations
+            residual -= mean
+            sums += residual.sum(axis=0)
+            sums_of_squares += squared_lengths(residual.T)
+        return sums_of_squares - self.data.centred * squared_magnitudes(sums) / len(rows)
 
     def leverage(self) -> Floats:
         """Return the share of each column's direction that lies in the components."""
@@ -90,7 +106,11 @@ class Model(NamedTuple):
             return np.zeros(self.rows.shape[1])
         residual_fractions = np.maximum(1 - self.leverage(), _MIN_RESIDUAL_FRACTION)
         dof = max(self.white_noise.n - self.rank, 1) * residual_fractions
-        return self.residual_sums_of_squares() / dof
+        variances = self.residual_sums_of_squares() / dof
+        if self.scaling.rows_are_alike():
+            return variances
+        # The components were fitted to other rows than these, and may fit a column badly.
+        return np.minimum(variances, self.data.deviations() ** 2)
 
     def explained(self, noise_variances: Floats) -> float:
         """Return the components' share of the variance: for unequal noise, its mean by column."""

@@ -5,7 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Floats, Ints, Mask, Numbers
+from .._input.data import largest
 from .eigenpairs import Spectrum, squared_magnitudes
+from .harm import without_wild_entries
+from .prepared import Prepared
 from .scaling import Scaling
 
 _TINY = 1e-300  # keeps a divisor from 0
@@ -17,6 +20,9 @@ _MIN_SCORE_VARIANCE = 1e-3  # over the noise's; it keeps the ridge of a weak com
 # the column is scaled up instead. Scaling up all the way a column that is mostly missing would
 # give its fill too much weight.
 _MAX_NOISELESS = 0.25
+# Over a column's largest observed distance from its mean. Each fill starts from the last, so one
+# that its row does not determine could otherwise grow without end.
+_MAX_FILL = 2.0
 
 
 class Gaps(NamedTuple):
@@ -26,10 +32,13 @@ class Gaps(NamedTuple):
     positions: Ints  # in the flattened table
     rows: Ints
     columns: Ints
+    rows_before: Ints  # the nearest in which its column is observed, or -1
+    rows_after: Ints  # the same, or the number of rows
     signs: Numbers  # of the noise that its fill may get; a fixed sequence, so results repeat
 
     # For each column:
     counts: Ints
+    largest: Floats  # of the magnitudes of its observed values
     noisy_fraction: Floats  # the share that holds noise: its own, or what is added to the fill
     partial_deviations: Floats  # of that added noise, over the column's
 
@@ -37,13 +46,24 @@ class Gaps(NamedTuple):
     incomplete_columns: Mask
     observed: Mask  # in the incomplete rows
 
-    def add_noise(self, table: Numbers, column_deviations: Floats, row_variances: Floats) -> None:
-        """Add noise of this size to the filled entries, so that the laws for a full table hold."""
-        deviations = np.sqrt(row_variances)[self.rows] * column_deviations[self.columns]
-        table[self.rows, self.columns] += self.signs * deviations
+    def noise(self, column_deviations: Floats, row_variances: Floats) -> Numbers:
+        """Return noise for each gap. With that in the fill, the laws for a complete table hold."""
+        return self.signs * np.sqrt(row_variances)[self.rows] * column_deviations[self.columns]
 
 
-def find_gaps(missing: Mask | None, *, is_complex: bool) -> Gaps | None:
+def _nearest_observed(rows: Ints, columns: Ints) -> tuple[Ints, Ints]:
+    """Return the row before, and the row after, the run of gaps in which each gap lies."""
+    order = np.argsort(columns, kind="stable")  # down each column in turn
+    sorted_rows = rows[order]
+    is_new_run = (np.diff(sorted_rows) != 1) | (np.diff(columns[order]) != 0)
+    runs = np.empty_like(rows)
+    runs[order] = np.append(0, is_new_run.cumsum())
+    firsts = sorted_rows[np.append(True, is_new_run)]
+    lasts = sorted_rows[np.append(is_new_run, True)]
+    return firsts[runs] - 1, lasts[runs] + 1
+
+
+def find_gaps(data: Prepared) -> Gaps | None:
     """Index the missing entries, and say how much noise their fill gets while it is being fitted.
 
     It gets some in columns of which more than q = `_MAX_NOISELESS` is missing. A `Scaling` is the
@@ -52,7 +72,8 @@ def find_gaps(missing: Mask | None, *, is_complex: bool) -> Gaps | None:
 
         (1 - m) / (1 - q) + m v = 1,    so    v = (1 - q / m) / (1 - q).
     """
-    if missing is None:
+    missing = data.missing
+    if missing is None or not missing.any():
         return None
     n_samples, p = missing.shape
     positions = np.flatnonzero(missing)
@@ -61,14 +82,18 @@ def find_gaps(missing: Mask | None, *, is_complex: bool) -> Gaps | None:
     missing_fraction = counts / n_samples
     q = _MAX_NOISELESS
     partial_variances = (1 - q / np.maximum(missing_fraction, q)) / (1 - q)
-    units = np.array([1, -1, 1j, -1j] if is_complex else [1, -1])
+    units = np.array([1, -1, 1j, -1j] if data.rows.dtype.kind == "c" else [1, -1])
     incomplete_rows = np.bincount(rows, minlength=n_samples) > 0
+    rows_before, rows_after = _nearest_observed(rows, columns)
     return Gaps(
         positions=positions,
         rows=rows,
         columns=columns,
+        rows_before=rows_before,
+        rows_after=rows_after,
         signs=np.random.default_rng(0).choice(units, positions.size),
         counts=counts,
+        largest=largest(data.rows, 0),
         noisy_fraction=1 - np.minimum(missing_fraction, q),
         partial_deviations=np.sqrt(partial_variances),
         incomplete_rows=incomplete_rows,
@@ -115,17 +140,43 @@ def masked_regression(
     return solution
 
 
-def _scores(about_mean: Numbers, gaps: Gaps, components: Spectrum) -> Numbers:
-    """Fit each row's scores to its observed values. The ridge is ``1 / (eigenvalue - 1)``."""
-    ridge = 1 / np.maximum(components.eigenvalues - 1, _MIN_SCORE_VARIANCE)
-    projections = about_mean @ components.eigenvectors
-    scores = projections / (1 + ridge)  # exact for a complete row, as the vectors are orthonormal
-    scores[gaps.incomplete_rows] = masked_regression(
-        about_mean[gaps.incomplete_rows],
-        components.eigenvectors.conj(),
+def _from_neighbours(about_mean: Numbers, rows: Ints, scaling: Scaling) -> Numbers:
+    """Predict some rows of an autoregression: ``rho (before + after) / (1 + rho^2)``."""
+    rho = scaling.autocorrelation
+    predictions = np.zeros((rows.size, about_mean.shape[1]), about_mean.dtype)
+    if not rho:
+        return predictions
+    variances = scaling.row_variances
+    for neighbours in rows - 1, rows + 1:
+        inside = neighbours.clip(0, len(about_mean) - 1)
+        # A larger neighbour is scaled down to the row's own size.
+        weights = np.sqrt(np.minimum(variances[rows] / variances[inside], 1.0))
+        weights *= (inside == neighbours) * rho / (1 + rho**2)
+        predictions += weights[:, None] * about_mean[inside]
+    return predictions
+
+
+def _scores(about_mean: Numbers, gaps: Gaps, scaling: Scaling, components: Spectrum) -> Numbers:
+    """Fit each row's scores to its observed values.
+
+    Of an incomplete row, only what its neighbours do not predict is fitted. Otherwise slow noise
+    would make the scores jump wherever a column drops out.
+    """
+    eigenvalues, eigenvectors = components
+    score_variances = np.maximum(eigenvalues - 1, _MIN_SCORE_VARIANCE)
+    ridge = np.maximum(scaling.row_variances, 1.0)[:, None] / score_variances
+    # This is exact for a complete row, since the vectors are orthonormal.
+    scores = about_mean @ eigenvectors / (1 + ridge)
+
+    rows = np.flatnonzero(gaps.incomplete_rows)
+    predictions = _from_neighbours(about_mean, rows, scaling)
+    predicted_scores = predictions @ eigenvectors / (1 + ridge[rows])
+    scores[rows] = predicted_scores + masked_regression(
+        about_mean[rows] - predictions,
+        eigenvectors.conj(),
         observed=gaps.observed,
-        ridge=ridge,
-        start=projections[gaps.incomplete_rows],
+        ridge=ridge[rows],
+        start=scores[rows] - predicted_scores,
     )
     return scores
 
@@ -150,6 +201,25 @@ def _loadings(targets: Numbers, design: Numbers, gaps: Gaps, ridge: Floats) -> N
     )
 
 
+def interpolated_noise(noise: Numbers, gaps: Gaps, rho: float) -> Numbers:
+    """Return the expected value of an autoregression in each gap of the incomplete columns.
+
+    Only the nearest observed values matter. If they are a rows before and b rows after, it is
+
+        (rho^a (1 - rho^2b) before + rho^b (1 - rho^2a) after) / (1 - rho^2a rho^2b).
+    """
+    n_samples = len(noise)
+    columns = (gaps.incomplete_columns.cumsum() - 1)[gaps.columns]
+    before = noise[gaps.rows_before, columns]
+    after = noise[gaps.rows_after % n_samples, columns]
+    # Past either end of the table there is no value, as if it were infinitely far.
+    powers = rho ** np.arange(n_samples + 1)
+    rho_a = powers[gaps.rows - gaps.rows_before] * (gaps.rows_before >= 0)
+    rho_b = powers[gaps.rows_after - gaps.rows] * (gaps.rows_after < n_samples)
+    weighted = rho_a * (1 - rho_b**2) * before + rho_b * (1 - rho_a**2) * after
+    return weighted / (1 - (rho_a * rho_b) ** 2)
+
+
 def improved_fill(
     rows: Numbers, gaps: Gaps, scaling: Scaling, components: Spectrum, *, centred: bool
 ) -> Numbers:
@@ -160,17 +230,18 @@ def improved_fill(
         rows / column_deviations = scores @ loadings.T + mean + noise.
 
     Each row's scores are fitted to its observed values, and then each column's loadings and mean.
-    A ridge is the noise's variance, 1, over the prior variance: ``eigenvalue - 1`` for a score,
-    and ``1 / p`` for a loading. The mean has no ridge.
+    A ridge is the noise's variance over the prior variance: ``eigenvalue - 1`` for a score,
+    and ``1 / p`` for a loading. The mean has no ridge. Autocorrelated noise is interpolated: to
+    leave it out would make a jump at each gap, which swamps the innovations once it is filtered.
     """
     n_samples, p = rows.shape
     row_deviations = np.sqrt(scaling.row_variances)[:, None]
     row_weights = 1 / scaling.row_variances
-    scaled = rows / scaling.column_deviations
+    scaled = without_wild_entries(rows, scaling.row_variances) / scaling.column_deviations
     targets = scaled[:, gaps.incomplete_columns] / row_deviations
     if centred:
         scaled -= row_weights @ scaled / row_weights.sum()
-    scores = _scores(scaled, gaps, components)
+    scores = _scores(scaled, gaps, scaling, components)
 
     n_intercepts = int(centred)
     design = np.column_stack([scores, np.ones((n_samples, n_intercepts))])
@@ -178,5 +249,14 @@ def improved_fill(
     loadings = _loadings(targets, design / row_deviations, gaps, ridge)
 
     fitted = design[gaps.incomplete_rows] @ loadings.T
-    is_missing = ~gaps.observed[:, gaps.incomplete_columns]
-    return fitted[is_missing] * scaling.column_deviations[gaps.columns]
+    fill = fitted[~gaps.observed[:, gaps.incomplete_columns]]
+    if scaling.autocorrelation:
+        noise = targets - design / row_deviations @ loadings.T
+        in_gaps = interpolated_noise(noise, gaps, scaling.autocorrelation)
+        # A row that is larger than both of its neighbours is so by noise that they do not predict.
+        sizes = np.append(row_deviations, 0.0)  # the last is for past either end
+        neighbours = np.maximum(sizes[gaps.rows_before], sizes[gaps.rows_after])
+        fill += in_gaps * np.minimum(sizes[gaps.rows], neighbours)
+    fill *= scaling.column_deviations[gaps.columns]
+    limits = _MAX_FILL * gaps.largest[gaps.columns]
+    return fill * (limits / np.maximum(abs(fill), limits))

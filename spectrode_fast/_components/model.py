@@ -76,7 +76,7 @@ def _model_of_rank_zero(data: Prepared, noise: str) -> Model:
         data=data,
         noise=noise,
         rows=data.rows,
-        gaps=imputation.find_gaps(data.missing, is_complex=data.rows.dtype.kind == "c"),
+        gaps=imputation.find_gaps(data),
         entry_noise=scaling,
         scaling=scaling,
         eigenvalues=eigenvalues,

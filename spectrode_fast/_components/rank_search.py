@@ -37,7 +37,7 @@ _MAX_CHECKS = 2  # full decompositions of a large matrix, after the first
 _MAX_CHECKS_WHILE_GROWING = 10  # the same, while each multiplies the rank by `_FAST_GROWTH`
 _FAST_GROWTH = 1.5
 
-_SCALING_TOLERANCE = 0.05  # on the change in log variance, for p >= n
+_SCALING_TOLERANCE = 0.05  # on the relative change in the rows' variances
 _SETTLED_FILL = 0.1  # the root mean square change in the fill, over the noise's deviation
 _EVEN_CHANGE = 0.15  # the deviation of a change in log variance that leaves the noise about white
 _SMALL_STEP = 0.03  # of the rank; a smaller change does not earn another round
@@ -90,9 +90,10 @@ class _Search:
         if gaps is not None:
             deviations *= np.sqrt(gaps.noisy_fraction)
         self.min_deviations = _MIN_NOISE * deviations
-        # An error e in the variances moves the edge by about e^2 sqrt(n/p) of itself, and the
-        # edge's own scale is near sqrt(p/n) p^(-2/3). So the tolerance goes as sqrt(p/n).
-        self.tolerance = _SCALING_TOLERANCE * min(math.sqrt(noise.p / noise.n), 1.0)
+        # An error e in the columns' variances moves the edge by about e^2 sqrt(n/p) of itself, and
+        # the edge's own scale is near sqrt(p/n) p^(-2/3). So their tolerance goes as sqrt(p/n). An
+        # error in the rows' moves it by only e^2 sqrt(p/n), so theirs does not fall with n.
+        self.column_tolerance = _SCALING_TOLERANCE * min(math.sqrt(noise.p / noise.n), 1.0)
 
         self.rows = data.rows if gaps is None else data.rows.copy()  # the fill changes
         self.scaling = Scaling(deviations, np.ones(len(data.rows)))
@@ -122,7 +123,8 @@ class _Search:
             self.work[:] = rows
             rows = self.work
             deviations = scaling.column_deviations * self.gaps.partial_deviations
-            self.gaps.add_noise(rows, deviations, scaling.row_variances)
+            noise = self.gaps.noise(deviations, scaling.row_variances)
+            rows[self.gaps.rows, self.gaps.columns] += noise
         return scaling.whiten(rows, centred=self.data.centred, out=self.work)
 
     def has_all_eigenvalues(self) -> bool:
@@ -158,7 +160,8 @@ class _Search:
 
     def _refill(self, gaps: Gaps, components: Spectrum, new: Scaling) -> None:
         """Improve the fill, and measure its change against the noise of the `new` scaling."""
-        fill = improved_fill(self.rows, gaps, self.scaling, components, centred=self.data.centred)
+        scaling = self.scaling._replace(autocorrelation=new.autocorrelation)
+        fill = improved_fill(self.rows, gaps, scaling, components, centred=self.data.centred)
         deviations = new.column_deviations[gaps.columns] * np.sqrt(new.row_variances)[gaps.rows]
         change = (fill - self.rows.take(gaps.positions)) / deviations
         self.fill_change = float(np.linalg.norm(change)) / math.sqrt(self.rows.size)
@@ -184,11 +187,17 @@ class _Search:
             by_row=self.data.has_samples,
         )
         self.inflation = 1 + scale_variance
-        if self.gaps is not None and self.rank:
+        # With no components and equal rows, the first fill, the columns' means, is already right.
+        is_first_fill_right = self.rank == 0 and new.rows_are_alike() and not self.fill_change
+        if self.gaps is not None and not is_first_fill_right:
             self._refill(self.gaps, Spectrum(eigenvalues[: self.rank], loadings), new)
 
-        change, self.unevenness = scaling_change(old, new)
-        self.scaling_moved = max(change, self.fill_change) / self.tolerance > 1
+        change = scaling_change(old, new)
+        self.unevenness = change.unevenness
+        self.scaling_moved = (
+            max(change.of_columns, self.fill_change) > self.column_tolerance
+            or change.of_rows > _SCALING_TOLERANCE
+        )
         if self.scaling_moved:
             self.scaling = new
             # The old vectors, in the new units, start the next subspace iteration.
@@ -305,13 +314,19 @@ def fit_rank_and_scaling(
             if rank < old_rank and n_checks:
                 ceiling = old_rank - 1
             search.rank = min(rank, ceiling)
-        search.rescale()
+        is_same_rank = search.rank == old_rank
+        old_unevenness = search.unevenness
+        if search.scaling_moved or not is_same_rank:
+            search.rescale()
 
         if not _is_small_step(old_rank, search.rank):
             idle_rounds = 0
             continue
         idle_rounds += 1
-        if search.scaling_moved and idle_rounds <= _MAX_IDLE_ROUNDS and search.rank != max_rank:
+        # Where there is no noise of the kind assumed, the changes stop shrinking.
+        is_stalled = is_same_rank and fill_is_settled and search.unevenness > old_unevenness
+        is_converging = idle_rounds <= _MAX_IDLE_ROUNDS and not is_stalled
+        if search.scaling_moved and is_converging and search.rank != max_rank:
             continue
 
         # The rank and the scaling have settled. Check them against the whole spectrum.

@@ -147,13 +147,20 @@ class _Neighbours(NamedTuple):
     products: Floats  # their real parts
 
 
-def _neighbours(entries: Numbers, row_scales: Floats) -> _Neighbours:
-    """Return those of ``row_scales[:, None] * entries``."""
-    # The real part of a complex inner product is that of the real and imaginary parts in one row.
-    parts = entries.view(np.float64)
-    products = np.einsum("ij,ij->i", parts[1:], parts[:-1])
+def _neighbours(squares: _Squares, row_scales: Floats, column_variances: Floats) -> _Neighbours:
+    """Return those of ``row_scales[:, None] * entries / sqrt(column_variances)``.
+
+    Every column must count alike. In units of its innovations, a slow one would outweigh the rest,
+    raise the autocorrelation, and so shrink its innovations further in each round.
+    """
+    column_weights = 1 / column_variances
+    earlier = squares.entries[:-1]
+    later = squares.entries[1:]
+    products = np.empty(len(later))
+    for block in row_blocks(later):
+        products[block] = (later[block].conj() * earlier[block]).real @ column_weights
     return _Neighbours(
-        squared_lengths=squared_lengths(parts) * row_scales**2,
+        squared_lengths=squares.row_sums(column_weights) * row_scales**2,
         products=products * row_scales[1:] * row_scales[:-1],
     )
 
@@ -229,8 +236,8 @@ def _columns(residual: Residual, gaps: Gaps | None, min_variances: Floats) -> _C
 
 def _fit_row_variances(
     old: Scaling, residual: Residual, squares: _Squares, columns: _Columns, column_variances: Floats
-) -> Floats:
-    """Return the rows' variances, by fitting them and the columns' in turn."""
+) -> tuple[Floats, Floats]:
+    """Fit the rows' variances and the columns' in turn, and return both."""
     p, rank = residual.loadings.shape
     row_leverage = squared_lengths(residual.scores)
     # This undoes the rows' old scaling, and gives back the noise that the components absorbed.
@@ -246,9 +253,10 @@ def _fit_row_variances(
     row_variances = given_columns(column_variances)
     row_weights = old.row_variances / row_variances
     if (row_weights == 1).all():
-        return row_variances
+        return row_variances, column_variances
     sums = squares.column_sums(row_weights)
-    return given_columns(columns.variances(sums, residual.entries, row_weights))
+    column_variances = columns.variances(sums, residual.entries, row_weights)
+    return given_columns(column_variances), column_variances
 
 
 def updated_scaling(
@@ -273,10 +281,12 @@ def updated_scaling(
     if not by_row:
         return new, 0.0
 
-    row_variances = _fit_row_variances(old, residual, squares, columns, column_variances)
+    row_variances, column_variances = _fit_row_variances(
+        old, residual, squares, columns, column_variances
+    )
     row_weights = old.row_variances / row_variances
     row_scales = np.sqrt(row_weights)
-    neighbours = _neighbours(entries, row_scales)
+    neighbours = _neighbours(squares, row_scales, column_variances)
     rho = _autocorrelation(neighbours, residual)
     rho_by_row = _row_autocorrelations(neighbours, p - rank) if rho else None
     new = Scaling(new.column_deviations, row_variances, rho, rho_by_row)

@@ -71,16 +71,33 @@ class Scaling(NamedTuple):
         return whitened
 
 
-def scaling_change(old: Scaling, new: Scaling) -> tuple[float, float]:
-    """Return the root mean square of the change in log variance, and its standard deviation.
+class Change(NamedTuple):
+    """How much the noise's variance changed: in entry (i, j), by a factor for i and one for j."""
 
-    In entry (i, j) the change is ``by_row[i] + by_column[j]``, so means and variances add. A small
-    autocorrelation rho changes the log power at frequency w by ``2 rho cos(w)``, whose variance is
-    ``2 rho^2``.
+    of_columns: float  # the standard deviation of the log of the columns' factors
+    of_rows: float  # the root mean square of the rest: the rows, their correlation, and the level
+    unevenness: float  # the standard deviation of the log, over all entries
+
+
+def scaling_change(old: Scaling, new: Scaling) -> Change:
+    """Measure the change from one scaling to the next.
+
+    A small autocorrelation rho changes the log power at frequency w by ``2 rho cos(w)``, whose
+    variance is ``2 rho^2``. `of_rows` takes the rows' factors and not their logs, so that one
+    outlier among many rows is seen.
     """
     by_column = 2 * np.log(new.column_deviations / old.column_deviations)
     by_row = np.log(new.row_variances / old.row_variances)
-    rho = new.autocorrelation - old.autocorrelation
-    deviation = math.sqrt(by_column.var() + by_row.var() + 2 * rho**2)
-    mean = by_column.mean() + by_row.mean()
-    return math.hypot(deviation, mean), deviation
+    level = by_column.mean() + by_row.mean()
+    by_column -= by_column.mean()
+    by_row -= by_row.mean()
+    by_frequency = 2 * (new.autocorrelation - old.autocorrelation) ** 2
+    return Change(
+        of_columns=math.sqrt(_mean_square(by_column)),
+        of_rows=math.sqrt(_mean_square(np.expm1(by_row)) + by_frequency + level**2),
+        unevenness=math.sqrt(_mean_square(by_column) + _mean_square(by_row) + by_frequency),
+    )
+
+
+def _mean_square(values: Floats) -> float:
+    return float(values @ values) / values.size

@@ -9,6 +9,7 @@ from .._base.types import Floats, Numbers
 from .._limit.esd import ESD
 from .eigenpairs import squared_magnitudes
 from .fitted_model import Model
+from .harm import harmless_fractions, without_wild_entries
 from .spikes import spike_estimate, spike_overlap, spike_threshold
 
 _MAD_TO_DEVIATION = 1.4826  # one over the upper quartile of the normal law
@@ -28,11 +29,10 @@ _MAX_OUTLYING_FRACTION = 0.2
 
 
 class Spikes(NamedTuple):
-    """The variance of each component's signal, and its squared cosines with the true vectors."""
+    """The variance of each component's signal, and its squared cosine with the true loading."""
 
     strengths: Floats
     loading_overlaps: Floats
-    score_overlaps: Floats
 
 
 def spikes_of(model: Model, noise: ESD) -> Spikes:
@@ -42,7 +42,6 @@ def spikes_of(model: Model, noise: ESD) -> Spikes:
     return Spikes(
         strengths=strengths,
         loading_overlaps=spike_overlap(noise, strengths, model="additive", side="features"),
-        score_overlaps=spike_overlap(noise, strengths, model="additive", side="samples"),
     )
 
 
@@ -76,8 +75,10 @@ def _shrinkage(model: Model) -> Floats:
     if model.noise != "correlated":
         bulk_mean, gamma = model.white_bulk()
         return white_shrinkage(eigenvalues, bulk_mean, gamma)
-    spikes = spikes_of(model, model.noise_spectrum())
-    return np.sqrt(spikes.strengths * spikes.loading_overlaps * spikes.score_overlaps / eigenvalues)
+    noise = model.noise_spectrum()
+    strengths, loading_overlaps = spikes_of(model, noise)
+    score_overlaps = spike_overlap(noise, strengths, model="additive", side="samples")
+    return np.sqrt(strengths * loading_overlaps * score_overlaps / eigenvalues)
 
 
 def _shrinkage_by_row(model: Model, scores: Numbers, factors: Floats) -> Floats:
@@ -168,15 +169,20 @@ def _signal_in_rows(model: Model) -> Numbers:
         return rows
     scales = model.scaling.column_deviations
     rows_differ = not model.scaling.rows_are_alike()
-    row_weights = 1 / model.scaling.row_variances
-    mean = model.data.centred * (row_weights @ rows) / row_weights.sum()
+    mean = model.weighted_mean(rows)
+    about_mean = without_wild_entries(rows, model.scaling.row_variances) - mean
     loadings = model.loadings()
-    scores = (rows - mean) @ (loadings / scales[:, None])
+    scores = about_mean @ (loadings / scales[:, None])
     factors = _shrinkage(model)
     if rows_differ:
         factors = _shrinkage_by_row(model, scores, factors)
     scores *= factors
-    signal = scores @ (loadings.conj().T * scales) + mean
+    signal = scores @ (loadings.conj().T * scales)
+    if rows_differ:
+        deviations = model.data.deviations()
+        signal *= harmless_fractions(about_mean / deviations, signal / deviations)
+        signal *= harmless_fractions(about_mean.T, signal.T).T
+    signal += mean
 
     if model.data.centred and rows_differ:
         signal += _mean_to_keep(model, rows - signal)
