@@ -56,7 +56,8 @@ class Components:
     explained : float
         The components' share of the variance; with ``noise="unequal"``, its mean over the columns.
     noise_variance : ndarray of shape (p,)
-        In each column's own units, as a mean over the rows.
+        In each column's own units, as a mean over the rows. Where the rows were scaled or
+        decorrelated, it is at most the column's whole variance.
     noise : ESD
         The law of the other eigenvalues.
 

@@ -98,6 +98,11 @@ def doubts(model: Model) -> list[Warning]:
             "the columns' units are very unequal, and noise='correlated' takes them as they are, "
             "so the largest columns decide the count. Divide each by its standard deviation first"
         )
+    if model.counts is not None and model.rank and (n_too_rare := model.counts.n_too_rare()):
+        messages.append(
+            f"too few counts lie in {n_too_rare} of the rows or columns of X, where those that "
+            "meet by chance can add components: leave out the ones with the least totals"
+        )
     if model.reached_max_rank:
         messages.append(
             f"the count reached max_rank = {model.rank}, so there may be more. {_SMOOTH}: keep "

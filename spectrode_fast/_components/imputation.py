@@ -20,9 +20,7 @@ _MIN_SCORE_VARIANCE = 1e-3  # over the noise's; it keeps the ridge of a weak com
 # the column is scaled up instead. Scaling up all the way a column that is mostly missing would
 # give its fill too much weight.
 _MAX_NOISELESS = 0.25
-# Over a column's largest observed distance from its mean. Each fill starts from the last, so one
-# that its row does not determine could otherwise grow without end.
-_MAX_FILL = 2.0
+_MAX_FILL = 2.0  # over its column's largest observed distance from the mean, in an ordinary row
 
 
 class Gaps(NamedTuple):
@@ -38,7 +36,8 @@ class Gaps(NamedTuple):
 
     # For each column:
     counts: Ints
-    largest: Floats  # of the magnitudes of its observed values
+    deviations: Floats  # of its observed values
+    largest: Floats  # of their magnitudes
     noisy_fraction: Floats  # the share that holds noise: its own, or what is added to the fill
     partial_deviations: Floats  # of that added noise, over the column's
 
@@ -93,6 +92,7 @@ def find_gaps(data: Prepared) -> Gaps | None:
         rows_after=rows_after,
         signs=np.random.default_rng(0).choice(units, positions.size),
         counts=counts,
+        deviations=data.deviations(),
         largest=largest(data.rows, 0),
         noisy_fraction=1 - np.minimum(missing_fraction, q),
         partial_deviations=np.sqrt(partial_variances),
@@ -163,19 +163,18 @@ def _scores(about_mean: Numbers, gaps: Gaps, scaling: Scaling, components: Spect
     would make the scores jump wherever a column drops out.
     """
     eigenvalues, eigenvectors = components
-    score_variances = np.maximum(eigenvalues - 1, _MIN_SCORE_VARIANCE)
-    ridge = np.maximum(scaling.row_variances, 1.0)[:, None] / score_variances
+    ridge = 1 / np.maximum(eigenvalues - 1, _MIN_SCORE_VARIANCE)
     # This is exact for a complete row, since the vectors are orthonormal.
     scores = about_mean @ eigenvectors / (1 + ridge)
 
     rows = np.flatnonzero(gaps.incomplete_rows)
     predictions = _from_neighbours(about_mean, rows, scaling)
-    predicted_scores = predictions @ eigenvectors / (1 + ridge[rows])
+    predicted_scores = predictions @ eigenvectors / (1 + ridge)
     scores[rows] = predicted_scores + masked_regression(
         about_mean[rows] - predictions,
         eigenvectors.conj(),
         observed=gaps.observed,
-        ridge=ridge[rows],
+        ridge=ridge,
         start=scores[rows] - predicted_scores,
     )
     return scores
@@ -220,6 +219,21 @@ def interpolated_noise(noise: Numbers, gaps: Gaps, rho: float) -> Numbers:
     return weighted / (1 - (rho_a * rho_b) ** 2)
 
 
+def bounded(fill: Numbers, rows: Numbers, gaps: Gaps) -> Numbers:
+    """Cut a fill that is far beyond its column's values, unless most of its row is as far out.
+
+    Each fill starts from the last, so one that its row does not determine could grow without end.
+    """
+    limits = _MAX_FILL * gaps.largest[gaps.columns]
+    beyond = np.flatnonzero(abs(fill) > limits)
+    if beyond.size == 0:
+        return fill
+    standardised = abs(rows[gaps.rows[beyond]]) / gaps.deviations
+    row_sizes = np.median(np.minimum(standardised, gaps.largest / gaps.deviations), axis=1)
+    limits[beyond] *= np.maximum(row_sizes, 1.0)
+    return fill * (limits / np.maximum(abs(fill), limits))
+
+
 def improved_fill(
     rows: Numbers, gaps: Gaps, scaling: Scaling, components: Spectrum, *, centred: bool
 ) -> Numbers:
@@ -230,7 +244,7 @@ def improved_fill(
         rows / column_deviations = scores @ loadings.T + mean + noise.
 
     Each row's scores are fitted to its observed values, and then each column's loadings and mean.
-    A ridge is the noise's variance over the prior variance: ``eigenvalue - 1`` for a score,
+    A ridge is the noise's variance, 1, over the prior variance: ``eigenvalue - 1`` for a score,
     and ``1 / p`` for a loading. The mean has no ridge. Autocorrelated noise is interpolated: to
     leave it out would make a jump at each gap, which swamps the innovations once it is filtered.
     """
@@ -257,6 +271,4 @@ def improved_fill(
         sizes = np.append(row_deviations, 0.0)  # the last is for past either end
         neighbours = np.maximum(sizes[gaps.rows_before], sizes[gaps.rows_after])
         fill += in_gaps * np.minimum(sizes[gaps.rows], neighbours)
-    fill *= scaling.column_deviations[gaps.columns]
-    limits = _MAX_FILL * gaps.largest[gaps.columns]
-    return fill * (limits / np.maximum(abs(fill), limits))
+    return bounded(fill * scaling.column_deviations[gaps.columns], rows, gaps)

@@ -14,10 +14,10 @@ from .._input import checks, data
 from .overdispersion import posterior_means
 from .prepared import NoVariance, Prepared, checked_table, dense, prepare
 
-# These are heuristic. Sinkhorn's iteration takes some tens of steps. Where the zeros allow no exact
-# scaling it never settles, and an early iterate serves.
+# These are heuristic. Sinkhorn's iteration takes some tens of steps.
 _MAX_SINKHORN_STEPS = 100
 _SINKHORN_TOLERANCE = 1e-3  # on the relative change in a column's factor
+_MAX_SHARE = 0.1  # of a row's or a column's scaled variance that a single count can make up
 _MARGIN_STEPS = 20  # that fit the margins of a table with missing entries
 _MIN_MEAN = 0.2  # of the mean that the scaling implies; a fit that was clipped to 0 is not certain
 
@@ -30,6 +30,13 @@ class Counts(NamedTuple):
     observed: Floats  # the counts that were used, with NaN where missing
     expected: Floats  # under independence; this was taken off
     deviations: Floats  # of each entry's noise; the rest was divided by this
+
+    def n_too_rare(self) -> int:
+        """Return the number of rows and columns in which one count outweighs a line across them."""
+        n_samples, p = self.observed.shape
+        rare_rows = np.nansum(self.observed, axis=1) < p / n_samples
+        rare_columns = np.nansum(self.observed, axis=0) < n_samples / p
+        return int(rare_rows.sum() + rare_columns.sum())
 
     def restore(self, scaled_signal: Floats, leverages: Floats | None) -> Floats:
         """Return the means of all the counts, from the signal in the scaled table.
@@ -58,6 +65,23 @@ def _means_under_independence(counts: Floats, observed: Mask) -> Floats:
         rates = counts.sum(axis=0) / (depths @ observed)
         depths = counts.sum(axis=1) / (observed @ rates)
     return np.outer(depths, rates)
+
+
+def _column_weights(counts: Floats) -> Floats:
+    """Return ``T / (T + n / (_MAX_SHARE p))``, for each column's total T.
+
+    A column's scaled variances must sum to n, and a row's to p. So one count puts n / T in its row,
+    which may be more than p. With this weight it puts at most `_MAX_SHARE` of p.
+    """
+    n_samples, p = counts.shape
+    totals = counts.sum(axis=0)
+    return totals / (totals + n_samples / (_MAX_SHARE * p))
+
+
+def _smoothed(counts: Floats, expected: Floats) -> Floats:
+    """Shrink rare rows and columns towards `expected`. Otherwise no scaling may exist."""
+    weights = np.outer(_column_weights(counts.T), _column_weights(counts))
+    return expected + weights * (counts - expected)
 
 
 def _sinkhorn(variances: Floats) -> Floats:
@@ -91,10 +115,12 @@ def prepare_counts(X: ArrayLike, *, assume_centered: bool) -> tuple[Prepared, Co
 
     observed = ~np.isnan(table)
     expected = _means_under_independence(np.where(observed, table, 0.0), observed)
-    deviations = np.sqrt(_sinkhorn(np.where(observed, table, expected)))
+    completed = np.where(observed, table, expected)
+    deviations = np.sqrt(_sinkhorn(_smoothed(completed, expected)))
     if assume_centered:
         expected = np.zeros_like(expected)
     prepared = prepare((table - expected) / deviations, assume_centered=True, counts=table)
+    prepared = prepared._replace(count_weights=_column_weights(completed))
     if not assume_centered:  # the expected counts were estimated
         prepared = prepared._replace(n=prepared.n - 1)
     if (names := data.column_names(X)) is not None:

@@ -41,6 +41,9 @@ class Prepared(NamedTuple):
     names: list[Hashable] | None  # of every column
     notes: list[Warning]  # which the public function issues
     has_samples: bool = True  # or the rows only stand for a covariance matrix
+    # Only for counts that were scaled to Poisson noise of variance 1: for every column, how well it
+    # shows the size of a row, from 0 to 1.
+    count_weights: Floats | None = None
 
     def deviations(self) -> Floats:
         """Return the standard deviation of each kept column."""

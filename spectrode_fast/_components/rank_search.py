@@ -90,6 +90,12 @@ class _Search:
         if gaps is not None:
             deviations *= np.sqrt(gaps.noisy_fraction)
         self.min_deviations = _MIN_NOISE * deviations
+        self.sizing_weights = np.ones(deviations.size) if data.has_samples else None
+        if data.count_weights is not None:
+            # Otherwise the rows that hold a rare column's counts would be scaled down without end.
+            poisson_deviations = 1.0 if gaps is None else np.sqrt(gaps.noisy_fraction)
+            self.min_deviations = np.minimum(deviations, poisson_deviations)
+            self.sizing_weights = data.count_weights[data.kept]
         # An error e in the columns' variances moves the edge by about e^2 sqrt(n/p) of itself, and
         # the edge's own scale is near sqrt(p/n) p^(-2/3). So their tolerance goes as sqrt(p/n). An
         # error in the rows' moves it by only e^2 sqrt(p/n), so theirs does not fall with n.
@@ -184,7 +190,7 @@ class _Search:
             residual,
             gaps=self.gaps,
             min_deviations=self.min_deviations,
-            by_row=self.data.has_samples,
+            sizing_weights=self.sizing_weights,
         )
         self.inflation = 1 + scale_variance
         # With no components and equal rows, the first fill, the columns' means, is already right.

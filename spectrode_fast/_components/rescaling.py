@@ -83,11 +83,11 @@ class _Squares:
 
 
 def _row_sizes(
-    squares: _Squares, moments: _Moments, column_variances: Floats, rank: int
+    squares: _Squares, moments: _Moments, column_weights: Floats, rank: int
 ) -> tuple[Floats, float]:
     """Return each row's sum of squares, and the variance of a scale that a row's entries share.
 
-    The squares are ``y[i, j] = row_weights[i] * squares[i, j] / column_variances[j]``. If a scale
+    The squares are ``y[i, j] = row_weights[i] * squares[i, j] * column_weights[j]``. If a scale
     of mean 1 multiplies all of a row, then over the pairs of columns j != l,
 
         scale_variance = sum(E[y_j y_l]) / sum(E[y_j] E[y_l]) - 1.
@@ -95,7 +95,6 @@ def _row_sizes(
     Heavy tails in independent entries do not raise that. It is 0 unless it is significant.
     """
     n_samples, p = squares.entries.shape
-    column_weights = 1 / column_variances
     row_sums = squares.row_sums(column_weights) * moments.row_weights
     column_means = moments.sums * column_weights / n_samples
     over_pairs = (row_sums @ row_sums - moments.sums_of_squares @ column_weights**2) / n_samples
@@ -235,7 +234,12 @@ def _columns(residual: Residual, gaps: Gaps | None, min_variances: Floats) -> _C
 
 
 def _fit_row_variances(
-    old: Scaling, residual: Residual, squares: _Squares, columns: _Columns, column_variances: Floats
+    old: Scaling,
+    residual: Residual,
+    squares: _Squares,
+    columns: _Columns,
+    column_variances: Floats,
+    sizing_weights: Floats,
 ) -> tuple[Floats, Floats]:
     """Fit the rows' variances and the columns' in turn, and return both."""
     p, rank = residual.loadings.shape
@@ -247,7 +251,8 @@ def _fit_row_variances(
     moments = squares.column_moments(unscaling)
 
     def given_columns(column_variances: Floats) -> Floats:
-        row_sums, scale_variance = _row_sizes(squares, moments, column_variances, rank)
+        column_weights = sizing_weights / column_variances
+        row_sums, scale_variance = _row_sizes(squares, moments, column_weights, rank)
         return np.maximum(_row_variances(row_sums, scale_variance, row_dof), min_row_variances)
 
     row_variances = given_columns(column_variances)
@@ -260,13 +265,19 @@ def _fit_row_variances(
 
 
 def updated_scaling(
-    old: Scaling, residual: Residual, *, gaps: Gaps | None, min_deviations: Floats, by_row: bool
+    old: Scaling,
+    residual: Residual,
+    *,
+    gaps: Gaps | None,
+    min_deviations: Floats,
+    sizing_weights: Floats | None,
 ) -> tuple[Scaling, float]:
-    """Return the scaling under which a residual has variance 1 in every column, and `by_row`.
+    """Return the scaling under which a residual has variance 1 in every column and row.
 
     Also return the variance of the rows' scale that is left, since their estimates are shrunk.
     The residual was scaled by `old`, and is overwritten. No column's deviation goes below
-    `min_deviations`.
+    `min_deviations`. Each column counts in the size of a row by its `sizing_weights`; without them,
+    the rows are not scaled.
     """
     entries = residual.entries
     p, rank = residual.loadings.shape
@@ -278,11 +289,11 @@ def updated_scaling(
     columns = _columns(residual, gaps, (min_deviations / old.column_deviations) ** 2)
     column_variances = columns.variances(sums, entries, equal_weights)
     new = old._replace(column_deviations=old.column_deviations * np.sqrt(column_variances))
-    if not by_row:
+    if sizing_weights is None:
         return new, 0.0
 
     row_variances, column_variances = _fit_row_variances(
-        old, residual, squares, columns, column_variances
+        old, residual, squares, columns, column_variances, sizing_weights
     )
     row_weights = old.row_variances / row_variances
     row_scales = np.sqrt(row_weights)
@@ -302,5 +313,5 @@ def updated_scaling(
     new = new._replace(column_deviations=old.column_deviations * np.sqrt(column_variances))
     if new.rows_are_alike():
         return new, 0.0
-    _, scale_variance = _row_sizes(squares, moments, column_variances, rank)
+    _, scale_variance = _row_sizes(squares, moments, sizing_weights / column_variances, rank)
     return new, scale_variance

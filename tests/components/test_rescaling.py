@@ -9,7 +9,7 @@ from scipy.linalg import toeplitz
 
 import spectrode_fast as sf
 from benchmarks.planted import autoregression, lognormal_rows, scattered_gaps
-from spectrode_fast._components import blocks, imputation, rank_search, rescaling
+from spectrode_fast._components import blocks, harm, imputation, model, rank_search, rescaling
 from spectrode_fast._components.prepared import prepare
 
 from ..common import gaussian
@@ -60,6 +60,10 @@ def test_gaps_in_random_walks_do_not_hide_their_common_step(seed):
     assert count.major == 1
     errors = (sf.denoise(X) - whole) / whole.std(axis=0)
     assert np.mean(errors[np.isnan(X)] ** 2) < 0.5
+    # The fill itself is about as good as a line between the neighbours, which misses by a step.
+    data = prepare(X, assume_centered=False)
+    filled = data.restore(model.fit(data, model.Options()).rows)
+    assert np.mean((filled - whole)[np.isnan(X)] ** 2) < np.var(steps)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -131,3 +135,50 @@ def test_a_narrow_table_takes_few_rounds(monkeypatch):
         sf.count_components(lognormal_rows(gaussian(3000, 20), np.random.default_rng(0))).rank == 0
     )
     assert len(ranks) <= 3
+
+
+def independent_counts(rates, n, seed):
+    random = np.random.default_rng(seed)
+    means = np.outer(random.lognormal(0, 0.4, n), rates)
+    return means, random.poisson(means)
+
+
+def test_very_sparse_counts_have_no_components():
+    draws = (independent_counts(np.geomspace(0.003, 0.1, 200), 500, seed) for seed in range(8))
+    assert sum(sf.count_components(counts, noise="poisson").rank for _, counts in draws) <= 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rare_columns_beside_common_ones(seed):
+    means, counts = independent_counts(np.geomspace(0.001, 20, 40), 1500, seed)
+    assert sf.count_components(counts, noise="poisson").rank <= 2
+    errors = sf.denoise(counts, noise="poisson") - means
+    assert np.sum(errors**2) < 0.3 * np.sum((counts - means) ** 2)
+    counts[:700, -10:-5] *= 3
+    with pytest.warns(sf.ModelWarning, match="too few counts lie in"):
+        sf.count_components(counts, noise="poisson")
+
+
+def test_a_fit_that_is_worse_than_the_mean_is_cut_to_least_squares():
+    rows = gaussian(4, 30)
+    fits = rows * np.array([[1.9], [2.1], [1e6], [-1]]) + 0.01 * gaussian(4, 30, 1)
+    slopes = [fit @ row / (fit @ fit) for fit, row in zip(fits, rows, strict=True)]
+    assert_allclose(harm.harmless_fractions(rows, fits)[:, 0], [1, slopes[1], slopes[2], 0])
+
+
+def test_a_fill_is_cut_unless_its_row_is_far_out_too():
+    X = np.sign(gaussian(100, 9))
+    X[0, 1:] *= 1000
+    X[:2, 0] = np.nan
+    data = prepare(X, assume_centered=True)
+    fill = imputation.bounded(np.array([10.0, -10.0]), data.rows, imputation.find_gaps(data))
+    assert_allclose(fill, [10, -2])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_gap_may_hide_the_largest_value_of_its_column(seed):
+    random = np.random.default_rng(seed)
+    signal = random.standard_t(2, (300, 2)) @ random.standard_normal((2, 20))
+    X = scattered_gaps(signal + 0.05 * random.standard_normal(signal.shape), random)
+    assert sf.count_components(X).rank == 2
+    assert np.mean((sf.denoise(X) - signal)[np.isnan(X)] ** 2) < 0.05**2
