@@ -8,15 +8,18 @@ from .._base.types import Floats, Numbers
 from .._estimation.population import fit_spectrum
 from .._limit.esd import ESD
 from .._limit.spectrode import spectrode
-from . import imputation
+from .._sample.diagnosis import squared_lengths
 from .binary import Factors
+from .blocks import row_blocks
 from .eigenpairs import squared_magnitudes
+from .harm import harmless_fractions, typical_row_variances, without_wild_entries
+from .imputation import Gaps
 from .poisson import Counts
 from .prepared import Prepared
 from .rank_tests import NullLaws, WhiteNoise, extrapolated_null_laws
 from .scaling import Scaling
 
-MIN_RESIDUAL_FRACTION = 1e-6  # of a column's noise; it is a divisor, and a leverage may be 1
+_MIN_RESIDUAL_FRACTION = 1e-6  # of a column's noise; it is a divisor, and a leverage may be 1
 
 
 class Model(NamedTuple):
@@ -25,6 +28,7 @@ class Model(NamedTuple):
     data: Prepared
     noise: str  # the kind that was stated
     rows: Numbers  # the data's, with the missing entries filled from the components
+    gaps: Gaps | None
     entry_noise: Scaling  # the size of the noise in an observed entry, which a filled one lacks
     scaling: Scaling  # under which the eigenpairs were found
     eigenvalues: Floats  # positive, descending
@@ -49,17 +53,45 @@ class Model(NamedTuple):
 
     def noisy_rows(self) -> Numbers:
         """Return the rows as they might have been with nothing missing."""
-        if self.data.missing is None:
+        if self.gaps is None:
             return self.rows
-        rows = imputation.with_noise(self.rows, self.data.missing, self.entry_noise)
-        return rows - rows.mean(axis=0) if self.data.centred else rows
+        rows = self.rows.copy()
+        row_variances = typical_row_variances(self.rows, self.entry_noise)
+        noise = self.gaps.noise(self.entry_noise.column_deviations, row_variances)
+        rows[self.gaps.rows, self.gaps.columns] += noise
+        if self.data.centred:
+            rows -= rows.mean(axis=0)
+        return rows
 
-    def residual(self) -> Numbers:
-        """Return ``rows - rows D^-1 V V^H D``, for the noisy rows, loadings V and scales D."""
+    def weighted_mean(self, rows: Numbers) -> Numbers:
+        """Return the mean about which the components were found."""
+        row_weights = 1 / self.scaling.row_variances
+        return self.data.centred * (row_weights @ rows) / row_weights.sum()
+
+    def residual_sums_of_squares(self) -> Floats:
+        """Return each column's sum of squares in ``rows - rows D^-1 V V^H D``, about its mean.
+
+        Those are the noisy rows, the loadings V and the scales D. Wild entries are not projected.
+        """
         rows = self.noisy_rows()
-        scales = self.scaling.column_deviations[:, None]
-        loadings = self.loadings()
-        return rows - rows @ (loadings / scales) @ (loadings * scales).conj().T
+        tamed = without_wild_entries(rows, self.scaling.row_variances)
+        mean = self.weighted_mean(tamed)
+        deviations = self.data.deviations()
+        scales = (self.scaling.column_deviations / deviations)[:, None]
+        to_scores = self.loadings() / scales
+        from_scores = (self.loadings() * scales).conj().T
+        sums = np.zeros(rows.shape[1], rows.dtype)
+        sums_of_squares = np.zeros(rows.shape[1])
+        for block in row_blocks(rows):
+            standardised = (tamed[block] - mean) / deviations
+            fits = standardised @ to_scores @ from_scores
+            if not self.scaling.rows_are_alike():
+                fits *= harmless_fractions(standardised, fits)
+            residual = rows[block] - fits * deviations
+            residual -= mean
+            sums += residual.sum(axis=0)
+            sums_of_squares += squared_lengths(residual.T)
+        return sums_of_squares - self.data.centred * squared_magnitudes(sums) / len(rows)
 
     def leverage(self) -> Floats:
         """Return the share of each column's direction that lies in the components."""
@@ -72,9 +104,13 @@ class Model(NamedTuple):
         """
         if self.noiseless:
             return np.zeros(self.rows.shape[1])
-        residual_fractions = np.maximum(1 - self.leverage(), MIN_RESIDUAL_FRACTION)
+        residual_fractions = np.maximum(1 - self.leverage(), _MIN_RESIDUAL_FRACTION)
         dof = max(self.white_noise.n - self.rank, 1) * residual_fractions
-        return squared_magnitudes(self.residual()).sum(axis=0) / dof
+        variances = self.residual_sums_of_squares() / dof
+        if self.scaling.rows_are_alike():
+            return variances
+        # The components were fitted to other rows than these, and may fit a column badly.
+        return np.minimum(variances, self.data.deviations() ** 2)
 
     def explained(self, noise_variances: Floats) -> float:
         """Return the components' share of the variance: for unequal noise, its mean by column."""
