@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.pickling import check_stored_version, pickled_by_name
+from .._base.precision import EPS
 from .._base.types import Floats, Ints, Numbers, Real
 from .._input import checks, spectra
-from .._kernels.basics import EPS
 from .._kernels.white_noise import fit_white_noise
 from .largest import upper_quantile
 from .rank_tests import STRICT_ALPHA

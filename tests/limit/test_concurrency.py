@@ -108,9 +108,11 @@ def interrupt():
     sent = time.process_time()
     os.kill(os.getpid(), {signal.SIGINT:d})
 try:
-    for big in 0, 1:
-        if big:
-            threading.Timer(0.5, interrupt).start()
+    big = 0
+    {job}
+    big = 1
+    threading.Timer(0.5, interrupt).start()
+    while True:  # on a fast machine, a job may end before the signal comes
         {job}
 except KeyboardInterrupt:
     for thread in threading.enumerate()[1:]:
