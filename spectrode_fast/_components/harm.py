@@ -70,8 +70,11 @@ def harmless_fractions(rows: Numbers, fits: Numbers) -> Floats:
 
         |row - fit|^2 - |row|^2 = (1 - 2 s) |fit|^2.
 
-    So where s < 1/2, the fit is farther from the row than the mean is. There it is cut to s.
+    So where s < 1/2, the fit is farther from the row than the mean is. There it is cut to s, if it
+    is also longer than the row. A shorter fit may be right, in a row that is mostly noise.
     """
     products = np.einsum("ij,ij->i", fits.conj(), rows).real
-    shares = products / np.maximum(squared_lengths(fits), 1e-300)  # a fit may be 0
-    return np.where(shares < 0.5, np.maximum(shares, 0.0), 1.0)[:, None]
+    fit_squares = squared_lengths(fits)
+    shares = products / np.maximum(fit_squares, 1e-300)  # a fit may be 0
+    does_harm = (shares < 0.5) & (fit_squares > squared_lengths(rows))
+    return np.where(does_harm, np.maximum(shares, 0.0), 1.0)[:, None]

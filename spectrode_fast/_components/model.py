@@ -32,8 +32,8 @@ class Options(NamedTuple):
     alpha: float = ALPHA
     max_rank: int | None = None
     rank: int | None = None  # if it is given, and so not counted
-    # Denoising wants every linear component: by default past half of the eigenvalues, and past the
-    # factors of yes/no items.
+    # Denoising wants every linear component: by default past half of the eigenvalues, past the
+    # factors of yes/no items, and those that might be slow noise.
     for_denoising: bool = False
 
 
@@ -116,7 +116,13 @@ def _fit_with_rescaling(model: Model, options: Options) -> Model:
     if options.rank is None:
         max_rank = _max_rank(options, model.eigenvalues.size)
         scaled = rank_search.fit_rank_and_scaling(
-            data, gaps, spectrum, model.white_noise, alpha=options.alpha, max_rank=max_rank
+            data,
+            gaps,
+            spectrum,
+            model.white_noise,
+            alpha=options.alpha,
+            max_rank=max_rank,
+            for_denoising=options.for_denoising,
         )
         reached_max_rank = scaled.rank == max_rank
     else:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.types import Numbers
+from .._base.types import Ints, Numbers
 from .._sample.diagnosis import squared_lengths
 from .blocks import subtract_product
 from .eigenpairs import Spectrum, leading_eigenpairs
@@ -26,6 +26,9 @@ _MIN_NOISE = 1e-7  # of a column's deviation; its square is near the rounding of
 # eigenvalue if a quarter of the table is missing. So a new component waits for a later round
 # unless it has this share of the largest new one.
 _MIN_SHARE_OF_LARGEST = 0.4
+# Of the autocorrelation, at most. It lies between the half that a slow signal leaves in AR(0.5)
+# noise, and the nine tenths that the leading directions of AR(0.99) noise leave at 300 x 100.
+_SLOW_SIGNAL_LEAVES = 2 / 3
 
 # These are heuristic. The first group bounds the work.
 _FIRST_ROUNDS = 8  # of scaling before any test; an outlier must be scaled down, or it is counted
@@ -80,7 +83,12 @@ class _Search:
     """The state of the search: a scaling, a rank, and the data's spectrum under that scaling."""
 
     def __init__(
-        self, data: Prepared, gaps: Gaps | None, spectrum: Spectrum, noise: WhiteNoise
+        self,
+        data: Prepared,
+        gaps: Gaps | None,
+        spectrum: Spectrum,
+        noise: WhiteNoise,
+        work: Numbers,
     ) -> None:
         self.data = data
         self.gaps = gaps
@@ -111,12 +119,13 @@ class _Search:
         self.spare_vectors = spectrum.eigenvectors  # from the last full decomposition
 
         # All the rounds work in this one array. It holds the data under `work_scaling`, if any.
-        self.work = np.empty(data.rows.shape, data.rows.dtype)
+        self.work = work
         self.work_scaling: Scaling | None = None
 
         # What the last call of `rescale` found:
         self.scaling_moved = False  # whether the scaling or the fill changed beyond the tolerance
         self.unevenness = 0.0  # the deviation of the change in log variance, over rows and columns
+        self.column_change = 0.0  # the same, over the columns alone
         self.fill_change = 0.0  # the root mean square change in the fill, in units of the noise
 
     def whitened(self, scaling: Scaling) -> Numbers:
@@ -200,6 +209,7 @@ class _Search:
 
         change = scaling_change(old, new)
         self.unevenness = change.unevenness
+        self.column_change = change.of_columns
         self.scaling_moved = (
             max(change.of_columns, self.fill_change) > self.column_tolerance
             or change.of_rows > _SCALING_TOLERANCE
@@ -211,6 +221,17 @@ class _Search:
             tracked = eigenvectors[:, : self.n_tracked()]
             self.spectrum = Spectrum(eigenvalues, tracked * new_units[:, None])
             self.is_current = False
+
+    def column_error(self) -> float:
+        """Return about how far the columns' variances are from where they will settle.
+
+        A round multiplies a column's error by about its leverage, whose mean is rank / p. Twice
+        that is allowed for. A relative error e in the variances can raise an eigenvalue by a factor
+        of 1 + e, which in a tall table would pass for a component.
+        """
+        if not self.scaling_moved:
+            return 0.0
+        return self.column_change * min(2 * self.rank / self.noise.p, 1.0)
 
     def tested_rank(self, alpha: float, max_rank: int) -> int:
         """Return the rank that the tests give, going up or down from the present one."""
@@ -231,6 +252,7 @@ class _Search:
         thresholds = noise.null_laws(variances, k).thresholds(alpha)
 
         rank = self.rank
+        thresholds[rank:] *= 1 + self.column_error()
         if self.data.missing is not None and eigenvalues[rank] > thresholds[rank]:
             thresholds = np.maximum(thresholds, _MIN_SHARE_OF_LARGEST * eigenvalues[rank])
         while rank < k[-1] and eigenvalues[rank] > thresholds[rank]:
@@ -240,15 +262,14 @@ class _Search:
                 rank -= 1
         return rank
 
-    def rank_at_last_gap(self, max_rank: int) -> int:
-        """Return the rank at the last wide gap that passes the strict test, if it is higher."""
+    def ranks_at_gaps(self) -> Ints:
+        """Return the ranks, ascending, at the wide gaps that pass the strict test."""
         eigenvalues = self.spectrum.eigenvalues
         noise = self.noise._replace(inflation=self.inflation)
         passes = eigenvalues > noise.fitted_null_laws(eigenvalues).thresholds(STRICT_ALPHA)
         has_wide_gap = eigenvalues[:-1] > _WIDE_RATIO * eigenvalues[1:]
         ranks = np.flatnonzero(passes[:-1] & has_wide_gap) + 1
-        ranks = ranks[ranks <= max_testable_rank(self.n_eigenvalues)]
-        return min(int(ranks.max(initial=self.rank)), max_rank)
+        return ranks[ranks <= max_testable_rank(self.n_eigenvalues)]
 
     def rank_from_all_eigenvalues(self, alpha: float, max_rank: int) -> int:
         """Return the rank that a full decomposition shows, which may be more than the top did."""
@@ -256,7 +277,9 @@ class _Search:
         if self.rank > max_rank:
             return max_rank
         rank = self.tested_rank(alpha, max_rank)
-        return self.rank_at_last_gap(max_rank) if rank == self.rank else rank
+        if rank != self.rank:
+            return rank
+        return min(int(self.ranks_at_gaps().max(initial=rank)), max_rank)
 
     def result(self) -> ScaledFit:
         """Return the fit, with the whole spectrum."""
@@ -270,13 +293,40 @@ class _Search:
         )
 
 
-def _start(data: Prepared, gaps: Gaps | None, spectrum: Spectrum, noise: WhiteNoise) -> _Search:
-    """Return a search whose scaling is fitted to the data with no components."""
-    search = _Search(data, gaps, spectrum, noise)
+def _start(
+    data: Prepared,
+    gaps: Gaps | None,
+    spectrum: Spectrum,
+    noise: WhiteNoise,
+    *,
+    max_rank: int,
+    for_denoising: bool,
+) -> _Search:
+    """Return a search whose scaling is fitted to the data with no components, or with slow ones.
+
+    A strong, slow signal, such as a trend or the class by which the rows are sorted, passes for
+    autocorrelated noise, and the filter would then hide it from every test. But noise is slow in
+    all directions, and a signal in a few. So the search starts from the first wide gap below which
+    the autocorrelation has fallen. Denoising starts from the last gap in any case: to keep slow
+    noise does no harm, and to erase a signal does.
+    """
+    work = np.empty(data.rows.shape, data.rows.dtype)  # shared: `rescale` keeps nothing in it
+    search = _Search(data, gaps, spectrum, noise, work)
+    ranks_at_gaps = np.unique(np.minimum(search.ranks_at_gaps(), max_rank))
     for _ in range(_FIRST_ROUNDS):
         search.rescale()
         if not search.scaling_moved:
             break
+    rho = search.scaling.autocorrelation
+    if rho <= 0 or not ranks_at_gaps.any():
+        return search
+
+    for rank in ranks_at_gaps[-1:] if for_denoising else ranks_at_gaps:
+        from_gap = _Search(data, gaps, spectrum, noise, work)
+        from_gap.rank = int(rank)
+        from_gap.rescale()
+        if for_denoising or from_gap.scaling.autocorrelation < _SLOW_SIGNAL_LEAVES * rho:
+            return from_gap
     return search
 
 
@@ -284,7 +334,7 @@ def fit_scaling(
     data: Prepared, gaps: Gaps | None, spectrum: Spectrum, noise: WhiteNoise, *, rank: int
 ) -> ScaledFit:
     """Fit the scaling for a given rank. `spectrum` is that of the standardised columns."""
-    search = _start(data, gaps, spectrum, noise)
+    search = _start(data, gaps, spectrum, noise, max_rank=rank, for_denoising=True)
     if rank == 0:
         return search.result()
     search.rank = rank
@@ -304,9 +354,10 @@ def fit_rank_and_scaling(
     *,
     alpha: float,
     max_rank: int,
+    for_denoising: bool,
 ) -> ScaledFit:
     """Fit the rank and the scaling. `spectrum` is that of the standardised columns."""
-    search = _start(data, gaps, spectrum, noise)
+    search = _start(data, gaps, spectrum, noise, max_rank=max_rank, for_denoising=for_denoising)
     idle_rounds = 0  # in a row, in which the rank hardly changed
     n_checks = 0  # against the whole spectrum
     ceiling = max_rank  # a rank that was given up is not tried again, so the search cannot cycle

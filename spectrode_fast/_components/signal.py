@@ -180,8 +180,11 @@ def _signal_in_rows(model: Model) -> Numbers:
     signal = scores @ (loadings.conj().T * scales)
     if rows_differ:
         deviations = model.data.deviations()
-        signal *= harmless_fractions(about_mean / deviations, signal / deviations)
+        about_mean /= deviations
+        signal /= deviations
+        signal *= harmless_fractions(about_mean, signal)
         signal *= harmless_fractions(about_mean.T, signal.T).T
+        signal *= deviations
     signal += mean
 
     if model.data.centred and rows_differ:

@@ -99,11 +99,16 @@ def _derived_columns(eigenvalues: Floats, eigenvectors: Numbers) -> tuple[Mask, 
 def _are_totals(coefficients: Numbers, n_positive: int) -> bool:
     """Tell totals from data of low rank, in which many columns depend on all the others.
 
-    `n_positive` is the number of eigenvalues above the rounding.
+    `n_positive` is the number of eigenvalues above the rounding. Inexact totals may not outnumber
+    their parts: three columns that nearly agree are a component with little noise.
     """
     rank, n_derived = coefficients.shape
-    have_few_parts = np.mean(abs(coefficients) > _NEGLIGIBLE) < EXACT_SHARE
-    are_few_and_exact = rank == n_positive and rank > EXACT_SHARE * (rank + n_derived)
+    is_part = abs(coefficients) > _NEGLIGIBLE
+    are_exact = rank == n_positive
+    if not are_exact and n_derived > is_part.any(axis=1).sum():
+        return False
+    have_few_parts = is_part.mean() < EXACT_SHARE
+    are_few_and_exact = are_exact and rank > EXACT_SHARE * (rank + n_derived)
     is_one_grand_total = n_derived == 1 and rank >= _MIN_PARTS
     return bool(have_few_parts or are_few_and_exact or is_one_grand_total)
 
