@@ -23,16 +23,18 @@ from benchmarks.spoilt import (
 from ..common import gaussian
 from .test_robust import awkward
 from .test_robust_properties import (
+    error_from_the_order,
+    error_on_trends,
     errors_from_the_sample,
     frozen_weight,
     gain_on_a_band,
+    gain_on_a_drift_under_noise,
     gain_under_one_strong_source,
     market,
     rare_code,
     risk,
     skewed,
     slow_signals,
-    sorted_by_class,
     steep,
 )
 
@@ -215,8 +217,11 @@ def loss_on_slow_rows(*, n, rho):
     return -gain_over_scaled_ledoit_wolf(X[:n], X[n:])
 
 
-def variances_of_a_sorted_table():
-    _, error_of_variances, _ = errors_from_the_sample(sorted_by_class(0))
+def variances_of_a_long_drifting_table():
+    X = skewed(0, 3, 4, 0.3, 6000)
+    _, error_of_variances, _ = errors_from_the_sample(
+        X + 0.1 * gaussian(*X.shape, 2).cumsum(axis=0)
+    )
     return error_of_variances
 
 
@@ -322,7 +327,7 @@ CASES = [
         partial(excess_loss, CLUSTERS, "late starts", p=80, n=40),
         0.12,
     ),
-    ("robust.serial.LONG_RECORD", np.inf, variances_of_a_sorted_table, 2.6),
+    ("robust.serial.LONG_RECORD", np.inf, variances_of_a_long_drifting_table, 2.6),
     ("robust.serial.LONG_RECORD", 0.0, error_on_autocorrelated_rows, 1.0),
     ("robust.short._OTHER_UNITS", 1e-300, partial(short_column, n_values=10, unit=1e-3), 0.5),
     ("robust.short._OTHER_UNITS", 1e3, partial(late_risk, n_values=3, n_late=20), 0.2),
@@ -350,6 +355,15 @@ CASES = [
     ("robust.stale._RUN_CHANCES", (1e-290, 1e-299), partial(frozen_weight, 0, n_moves=25), 0.1),
     ("robust.stale._REMARKED_RISE", 1e9, unremarked_rises, 0.5),
     ("robust.serial._SORT_KEYS", 1, change_from_sort_keys, 1e-9),
+    (
+        "robust.serial._SLOW_SIGNAL_LEAVES",
+        0.0,
+        partial(error_from_the_order, 0, 200, 80, 3, 2),
+        0.05,
+    ),
+    ("robust.serial._SLOW_SIGNAL_LEAVES", 1.0, error_on_autocorrelated_rows, 1.0),
+    ("robust.serial._ROWS_PER_COMPONENT", 1000, partial(error_on_trends, 0), 0.1),
+    ("robust.serial._LAGS_PER_RECORD", 1000, lambda: -gain_on_a_drift_under_noise(0), -20),
     ("robust.serial._SMOOTH", 1e-6, loss_on_a_band, 0.15),
     ("robust.serial._SMOOTH", 1e3, loss_under_one_strong_source, 0.15),
     ("robust.serial._LEADING", 0.0, loss_under_one_strong_source, 0.15),

@@ -214,6 +214,51 @@ def test_a_sorted_table_comes_to_the_truth_too(seed):
     assert (errors_from_the_sample(sorted_by_class(seed)) < [2.6, 2.6, 7]).all()
 
 
+def error_from_the_order(seed, n_samples, n_features, strength, n_classes):
+    """Return how far the estimate moves when rows that are sorted by class are shuffled."""
+    means = strength * gaussian(n_classes, n_features, seed + 1)
+    X = means[np.arange(n_samples) * n_classes // n_samples] + gaussian(n_samples, n_features, seed)
+    shuffled = sf.robust_covariance(np.random.default_rng(seed).permutation(X))
+    return np.linalg.norm(sf.robust_covariance(X) - shuffled) / np.linalg.norm(shuffled)
+
+
+@few
+@given(seeds, st.integers(50, 400), st.integers(10, 120), st.floats(0.5, 30), st.integers(2, 4))
+def test_a_few_sorted_classes_are_not_a_memory(seed, n_samples, n_features, strength, n_classes):
+    assert error_from_the_order(seed, n_samples, n_features, strength, n_classes) < 0.05
+
+
+def error_on_trends(seed):
+    """Return the error, from the sample's covariance, of two strong waves in white noise."""
+    waves = np.cos(np.outer(np.linspace(0, np.pi, 400), [1, 2]))
+    X = 30 * waves @ gaussian(2, 40, seed + 1) + gaussian(400, 40, seed)
+    return np.linalg.norm(sf.robust_covariance(X) - np.cov(X.T)) / np.linalg.norm(np.cov(X.T))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_strong_trends_are_not_explained_away(seed):
+    assert error_on_trends(seed) < 0.1
+
+
+def gain_on_a_drift_under_noise(seed):
+    slow = sosfiltfilt(butter(4, 1, fs=256, output="sos"), gaussian(3000, 64, seed), axis=0)
+    X = slow / slow.std() + 0.08 * gaussian(3000, 64, seed + 1)
+    return gain_over_scaled_ledoit_wolf(X[500:756], X[1000:2500])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_drift_under_noise_is_not_taken_for_more_data(seed):
+    assert gain_on_a_drift_under_noise(seed) > -0.15
+
+
+def test_a_trend_with_late_starts_keeps_its_variances():
+    slopes = 3 * gaussian(1, 60, 1)
+    whole = np.linspace(-1.7, 1.7, 300)[:, None] * slopes + gaussian(300, 60)
+    X = whole.copy()
+    X[:150, ::4] = np.nan
+    assert_allclose(sf.robust_covariance(X).diagonal(), whole.var(axis=0), rtol=0.3)
+
+
 def slow_signals(seed, n_samples, rho):
     """Return 40 channels that mix smooth sources, as electrodes do."""
     sources = lfilter([1], [1, -2 * rho, rho**2], gaussian(n_samples + 100, 40, seed), axis=0)

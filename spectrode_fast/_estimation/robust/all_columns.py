@@ -51,8 +51,10 @@ def _fit_varying_columns(
     price_notes = []
     if is_auto and autocorrelation is not None:
         price_notes = serial.price_notes(table, raw_values, autocorrelation)
-        if serial.looks_sorted(table, autocorrelation):
+        if serial.looks_sorted(table, autocorrelation) or not serial.drifts(table, autocorrelation):
             autocorrelation = None
+        elif serial.is_slow_in_few_directions(table, first_weights):
+            autocorrelation = np.zeros(1)  # not None: the diagonal is still mixed in
 
     estimate = long_and_short.fit(
         table,

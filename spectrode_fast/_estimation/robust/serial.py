@@ -27,6 +27,13 @@ _UNIT_ROOT = 20.0
 # The rows for each column from which autocorrelation counts less and less. A sorted table looks as
 # slow as it is long, and would otherwise never be brought to its sample moments. By trial.
 LONG_RECORD = 20.0
+# In simulated autoregressions, taking out a component for every eight rows leaves about half of rho
+# or more. A signal that is slow in those components alone leaves next to none.
+_ROWS_PER_COMPONENT = 8
+_SLOW_SIGNAL_LEAVES = 1 / 3
+# The longer lag at which a drift is sought is n over this. Among ten equal classes, most such pairs
+# of rows are still in one class.
+_LAGS_PER_RECORD = 32
 
 
 def _standardised(table: Observations, row_weights: Floats) -> Floats:
@@ -131,6 +138,61 @@ def looks_sorted(table: Observations, autocorrelations: Floats) -> bool:
     return is_long and rows_per_sample(autocorrelations) > math.sqrt(n_samples)
 
 
+def _squared_steps(table: Observations, lag: int) -> Floats:
+    """Return the squared differences of rows that are `lag` apart, or 0 where one has a gap."""
+    squares = (table.values[lag:] - table.values[:-lag]) ** 2
+    if table.observed is not None:
+        squares *= table.observed[lag:] * table.observed[:-lag]
+    return squares
+
+
+def drifts(table: Observations, autocorrelations: Floats) -> bool:
+    """Say whether rows move apart with the lag. Sorted classes do not, but for a few jumps.
+
+    Let D(h) be the median squared distance of rows that are h apart, with each column in units of
+    its mean squared step. In an autoregression,
+
+        D(h) / D(1) - 1 = (rho - rho^h) / (1 - rho),
+
+    which is rho at h = 2. A slow drift under quick noise shows only at a longer lag.
+    """
+    steps = _squared_steps(table, 1)
+    column_weights = 1 / np.maximum(steps.mean(axis=0), 1e-30)  # a column may never step
+    near = median(steps @ column_weights)
+    limit = _SLOW_SIGNAL_LEAVES * abs(autocorrelations[0]) * near
+    for lag in 2, max(len(table.values) // _LAGS_PER_RECORD, 2):
+        far = median(_squared_steps(table, lag) @ column_weights)
+        if abs(far - near) >= limit:
+            return True
+    return False
+
+
+def is_slow_in_few_directions(table: Observations, row_weights: Floats) -> bool:
+    """Say whether the autocorrelation lies in a few components, as a trend or sorted classes do.
+
+    One autoregression in all the columns would explain those components away. With lambda_j the
+    eigenvalues, and a_j the correlations at lag 1 of the components, the first k leave
+
+        rho_k = sum(lambda_j a_j, j > k) / sum(lambda_j, j > k) + sum(a_j, j <= k) / (n - k).
+
+    The second term undoes the bias that taking out slow components gives to independent rows.
+    """
+    rows = _standardised(table, row_weights)
+    n_samples = len(rows)
+    components, singular_values, _ = np.linalg.svd(rows, full_matrices=False)
+    eigenvalues = singular_values**2
+    rank = int(np.count_nonzero(singular_values > 1e-6 * singular_values[0]))
+    by_component = _lag_one(components, centred=table.centred)
+
+    def rho_without(k: int) -> float:
+        rest = np.average(by_component[k:], weights=eigenvalues[k:])
+        return float(rest + by_component[:k].sum() / (n_samples - k))
+
+    most_components = min(n_samples // _ROWS_PER_COMPONENT, rank // 2)
+    limit = _SLOW_SIGNAL_LEAVES * rho_without(0)
+    return limit > 0 and any(rho_without(k) < limit for k in range(1, most_components + 1))
+
+
 def price_notes(table: Observations, raw_values: Floats, autocorrelations: Floats) -> list[Warning]:
     """Return a warning if the data are positive, and wander as prices do.
 
@@ -142,10 +204,7 @@ def price_notes(table: Observations, raw_values: Floats, autocorrelations: Float
     # Under 20 rows or so, even white noise has n (1 - rho) < _UNIT_ROOT. So rho must be high too.
     if autocorrelations[0] < 0.5 or not np.nanmin(raw_values) > 0:
         return []
-    squared_steps = np.diff(table.values, axis=0) ** 2
-    if table.observed is not None:
-        squared_steps *= table.observed[1:] * table.observed[:-1]
-    statistics = squared_steps.sum(axis=0) / (2 * (table.values**2).mean(axis=0))
+    statistics = _squared_steps(table, 1).sum(axis=0) / (2 * (table.values**2).mean(axis=0))
     if median(statistics) > _UNIT_ROOT:
         return []
     message = (
