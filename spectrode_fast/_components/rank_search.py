@@ -6,6 +6,7 @@ it have noise of variance at most 1. Whatever passes the threshold for that vari
 all of it is taken at once.
 """
 
+import copy
 import math
 from typing import NamedTuple
 
@@ -29,6 +30,9 @@ _MIN_SHARE_OF_LARGEST = 0.4
 # Of the autocorrelation, at most. It lies between the half that a slow signal leaves in AR(0.5)
 # noise, and the nine tenths that the leading directions of AR(0.99) noise leave at 300 x 100.
 _SLOW_SIGNAL_LEAVES = 2 / 3
+# The least autocorrelation whose filter can hide a signal. Below it, the filter keeps
+# (1 - rho)^2, about half or more, of a slow signal's power.
+_MIN_HIDING = 0.3
 
 # These are heuristic. The first group bounds the work.
 _FIRST_ROUNDS = 8  # of scaling before any test; an outlier must be scaled down, or it is counted
@@ -312,17 +316,24 @@ def _start(
     """
     work = np.empty(data.rows.shape, data.rows.dtype)  # shared: `rescale` keeps nothing in it
     search = _Search(data, gaps, spectrum, noise, work)
-    ranks_at_gaps = np.unique(np.minimum(search.ranks_at_gaps(), max_rank))
+    columns_alone = search.scaling
     for _ in range(_FIRST_ROUNDS):
         search.rescale()
         if not search.scaling_moved:
             break
     rho = search.scaling.autocorrelation
-    if rho <= 0 or not ranks_at_gaps.any():
+    if rho < _MIN_HIDING or max_rank == 0:
         return search
 
-    for rank in ranks_at_gaps[-1:] if for_denoising else ranks_at_gaps:
-        from_gap = _Search(data, gaps, spectrum, noise, work)
+    # The rows are scaled, or each outlier would make a gap.
+    unfiltered = _Search(data, gaps, spectrum, noise, work)
+    unfiltered.scaling = columns_alone._replace(row_variances=search.scaling.row_variances)
+    unfiltered.is_current = False
+    unfiltered.update_all_eigenpairs()
+    unfiltered.work_scaling = None
+    ranks = np.unique(np.minimum(unfiltered.ranks_at_gaps(), max_rank))
+    for rank in ranks[-1:] if for_denoising else ranks:
+        from_gap = copy.copy(unfiltered)
         from_gap.rank = int(rank)
         from_gap.rescale()
         if for_denoising or from_gap.scaling.autocorrelation < _SLOW_SIGNAL_LEAVES * rho:

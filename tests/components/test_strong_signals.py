@@ -94,3 +94,11 @@ def test_rows_near_the_mean_keep_their_signal():
     noise = np.random.default_rng(0).standard_t(5, signal.shape)
     # Projecting on the true loadings would leave a tenth of the noise.
     assert np.mean((sf.denoise(signal + noise) - signal) ** 2) < 0.12 * np.mean(noise**2)
+
+
+@pytest.mark.parametrize("rho", [0.05, 0.5])
+def test_outlying_rows_are_not_a_slow_signal(rho):
+    signal = unrelated(300, 3) @ dense(3, 60)
+    noise = autoregression(gaussian(300, 60), rho)
+    noise[[50, 150, 250]] *= np.array([[30], [20], [12]])
+    assert np.mean((sf.denoise(signal + noise) - signal) ** 2) < 0.05 * np.mean(noise**2)
