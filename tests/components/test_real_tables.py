@@ -13,7 +13,7 @@ from sklearn.datasets import load_digits
 
 import spectrode_fast as sf
 from benchmarks import planted
-from spectrode_fast._components import rank_search
+from spectrode_fast._components import search_state
 from spectrode_fast._input import limits
 
 from ..common import DATA, gaussian
@@ -162,13 +162,13 @@ def test_correlated_noise_warns_of_unequal_units():
 
 def test_a_smooth_spectrum_takes_few_decompositions(monkeypatch):
     shapes = []
-    decompose = rank_search.leading_eigenpairs
+    decompose = search_state.leading_eigenpairs
 
     def counted(matrix, *arguments):
         shapes.append(matrix.shape)
         return decompose(matrix, *arguments)
 
-    monkeypatch.setattr(rank_search, "leading_eigenpairs", counted)
+    monkeypatch.setattr(search_state, "leading_eigenpairs", counted)
     X = gaussian(500, 400) / np.arange(1, 401) @ gaussian(400, 400, 1) * 3 + gaussian(500, 400, 2)
     assert sf.count_components(X).rank > 30
     assert shapes.count(X.shape) <= 2 and len(shapes) <= 15

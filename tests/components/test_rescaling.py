@@ -9,7 +9,7 @@ from scipy.linalg import toeplitz
 
 import spectrode_fast as sf
 from benchmarks.planted import autoregression, lognormal_rows, scattered_gaps
-from spectrode_fast._components import blocks, harm, imputation, model, rank_search, rescaling
+from spectrode_fast._components import blocks, harm, imputation, model, rescaling, search_state
 from spectrode_fast._components.prepared import prepare
 
 from ..common import gaussian
@@ -124,13 +124,13 @@ def test_a_count_holds_two_arrays_of_the_size_of_the_data():
 
 def test_a_narrow_table_takes_few_rounds(monkeypatch):
     ranks = []
-    rescale = rank_search._Search.rescale
+    rescale = search_state.Search.rescale
 
     def counted(search):
         ranks.append(search.rank)
         rescale(search)
 
-    monkeypatch.setattr(rank_search._Search, "rescale", counted)
+    monkeypatch.setattr(search_state.Search, "rescale", counted)
     assert (
         sf.count_components(lognormal_rows(gaussian(3000, 20), np.random.default_rng(0))).rank == 0
     )
