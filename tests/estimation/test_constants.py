@@ -23,7 +23,6 @@ from benchmarks.spoilt import (
 from ..common import gaussian
 from .test_robust import awkward
 from .test_robust_properties import (
-    error_from_the_order,
     error_on_trends,
     errors_from_the_sample,
     frozen_weight,
@@ -355,12 +354,7 @@ CASES = [
     ("robust.stale._RUN_CHANCES", (1e-290, 1e-299), partial(frozen_weight, 0, n_moves=25), 0.1),
     ("robust.stale._REMARKED_RISE", 1e9, unremarked_rises, 0.5),
     ("robust.serial._SORT_KEYS", 1, change_from_sort_keys, 1e-9),
-    (
-        "robust.serial._SLOW_SIGNAL_LEAVES",
-        0.0,
-        partial(error_from_the_order, 0, 200, 80, 3, 2),
-        0.05,
-    ),
+    ("robust.serial._SLOW_SIGNAL_LEAVES", 0.0, partial(error_on_trends, 0), 0.1),
     ("robust.serial._SLOW_SIGNAL_LEAVES", 1.0, error_on_autocorrelated_rows, 1.0),
     ("robust.serial._ROWS_PER_COMPONENT", 1000, partial(error_on_trends, 0), 0.1),
     ("robust.serial._LAGS_PER_RECORD", 1000, lambda: -gain_on_a_drift_under_noise(0), -20),

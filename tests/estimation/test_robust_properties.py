@@ -223,9 +223,16 @@ def error_from_the_order(seed, n_samples, n_features, strength, n_classes):
 
 
 @few
-@given(seeds, st.integers(50, 400), st.integers(10, 120), st.floats(0.5, 30), st.integers(2, 4))
+@given(seeds, st.integers(150, 400), st.integers(10, 120), st.floats(0.5, 30), st.integers(2, 4))
 def test_a_few_sorted_classes_are_not_a_memory(seed, n_samples, n_features, strength, n_classes):
     assert error_from_the_order(seed, n_samples, n_features, strength, n_classes) < 0.05
+
+
+@pytest.mark.parametrize("strength", [0.5, 1, 2, 30])
+def test_the_order_moves_a_small_table_by_less_than_its_sampling_error(strength):
+    errors = [error_from_the_order(seed, 50, 10, strength, 2 + seed % 3) for seed in range(30)]
+    assert np.median(errors) < 1e-9
+    assert max(errors) < np.sqrt(2 / 50)  # the relative error of a Gaussian sample's variance
 
 
 def error_on_trends(seed):
@@ -305,6 +312,10 @@ def gain_under_one_strong_source(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_a_short_record_under_one_strong_source(seed):
     assert gain_under_one_strong_source(seed) > -0.15
+
+
+def test_one_strong_source_seldom_hides_the_drift():
+    assert sum(gain_under_one_strong_source(seed) < -0.15 for seed in range(100)) <= 3
 
 
 @few

@@ -154,12 +154,18 @@ def drifts(table: Observations, autocorrelations: Floats) -> bool:
 
         D(h) / D(1) - 1 = (rho - rho^h) / (1 - rho),
 
-    which is rho at h = 2. A slow drift under quick noise shows only at a longer lag.
+    which is rho at h = 2. A slow drift under quick noise shows only at a longer lag. To miss a
+    drift does more harm than to assume one. So there is none only if that figure is within two
+    standard errors of a small share of rho, and three below rho itself.
     """
     steps = _squared_steps(table, 1)
     column_weights = 1 / np.maximum(steps.mean(axis=0), 1e-30)  # a column may never step
-    near = median(steps @ column_weights)
-    limit = _SLOW_SIGNAL_LEAVES * abs(autocorrelations[0]) * near
+    distances = steps @ column_weights
+    lower_quartile, near, upper_quartile = np.quantile(distances, [0.25, 0.5, 0.75])
+    # For normal values, a median's standard error is 0.93 of this.
+    standard_error = (upper_quartile - lower_quartile) / math.sqrt(distances.size)
+    expected = abs(autocorrelations[0]) * near
+    limit = min(_SLOW_SIGNAL_LEAVES * expected + 2 * standard_error, expected - 3 * standard_error)
     for lag in 2, max(len(table.values) // _LAGS_PER_RECORD, 2):
         far = median(_squared_steps(table, lag) @ column_weights)
         if abs(far - near) >= limit:
