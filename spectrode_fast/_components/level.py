@@ -19,10 +19,8 @@ _SLICE = 1 << 22  # eigenvalues in one call into the kernel, which cannot be int
 # These are heuristic.
 _ROUNDINGS = 4  # of the largest eigenvalue: the error of a symmetric eigensolver, or of an SVD
 _MAX_ROUNDING = 1e-3  # of the largest eigenvalue, however large p is
-# A null space is clear if it lies within the first of these times the rounding, and the rest lies
-# above the second, or above p times the rounding if that is more. `spectra.eigenvalues` then cuts
-# at the same place.
-_CLEARLY_NULL = 3.0
+# A null space is clear if it lies within `spectra.CLEARLY_NULL` times the rounding, and the rest is
+# above this multiple, or above p if that is more. `spectra.eigenvalues` cuts at the same place.
 _CLEARLY_POSITIVE = 100.0
 
 
@@ -130,10 +128,10 @@ def _remove_rounding(stack: Floats, max_rounding: float) -> None:
     evident_rounding = -eigenvalues[:, :1]
     largest = eigenvalues[:, -1:]
     rounding = np.maximum(evident_rounding, EPS * largest)
-    is_null = eigenvalues <= _CLEARLY_NULL * rounding
+    is_null = eigenvalues <= spectra.CLEARLY_NULL * rounding
     is_positive = eigenvalues > max(_CLEARLY_POSITIVE, stack.shape[1]) * rounding
     is_clear = (is_null | is_positive).all(axis=1)
-    is_clear &= (_CLEARLY_NULL * evident_rounding <= max_rounding * largest)[:, 0]
+    is_clear &= (spectra.CLEARLY_NULL * evident_rounding <= max_rounding * largest)[:, 0]
     eigenvalues[is_null & is_clear[:, None]] = 0.0
     for row in np.flatnonzero(~is_clear):
         eigenvalues[row] = spectra.eigenvalues("eigenvalues", eigenvalues[row], ascending=True)

@@ -15,6 +15,8 @@ _SCATTER = 100
 # Each value is as likely on either side, so more than this many lie beyond the most negative one in
 # 0.2% of draws. A longer run is a bulk of small eigenvalues.
 _MOST_BEYOND = 8
+# Any number of values may be rounding, if they are within this multiple of it; a round value.
+CLEARLY_NULL = 3.0
 # A null space is set off from the rest by at least this ratio. Between neighbours of a spectrum
 # that only runs down into the rounding, the ratio is near 1.
 _CLEAR_GAP = 4
@@ -64,7 +66,8 @@ def _without_rounding(values: Floats, *, rounding: float, bound: float) -> Float
     n_scattered = int(np.count_nonzero(levels <= min(_SCATTER * rounding, bound)))
     n_scattered = min(n_scattered, 1 + _MOST_BEYOND)
     # Double precision rounds by up to p eps, even where a constant column shows far less.
-    n_unresolved = int(np.count_nonzero(levels <= min(values.size * EPS * largest, bound)))
+    unresolved = max(CLEARLY_NULL * rounding, values.size * EPS * largest)
+    n_unresolved = int(np.count_nonzero(levels <= min(unresolved, bound)))
     n_candidates = min(max(n_scattered, n_unresolved), levels.size - 1)
 
     # Take the widest gap above a candidate. At first, gaps below double precision do not count.

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.linalg
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
@@ -40,6 +40,7 @@ def test_a_singular_matrix_gives_its_rank(n, p, rank, dtype):
 
 @settings(max_examples=300)
 @given(st.integers(0, 2**32), st.integers(2, 150), st.floats(-20, -7), st.floats(0, 4))
+@example(76801290, 97, -7.0, 2.0)  # many null values lie just beyond the most negative one
 def test_a_stack_follows_the_rule_for_one_list(seed, p, log_rounding, log_gap):
     random = np.random.default_rng(seed)
     nulls = random.integers(1, p)

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.stats import multivariate_normal
@@ -50,6 +50,8 @@ def awkward(seed, n, p):
 
 @quiet
 @given(st.integers(0, 2**32), st.integers(2, 40), st.integers(1, 30))
+@example(38, 38, 17)  # a column moves in exactly half of the rows
+@example(421, 40, 7)
 def test_definite_whatever_the_data_and_their_order(seed, n, p):
     X, weights, centred = awkward(seed, n, p)
     found = sf.robust_covariance(X, sample_weight=weights, assume_centered=centred)

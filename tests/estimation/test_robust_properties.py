@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.signal import butter, lfilter, sosfiltfilt
@@ -336,6 +336,7 @@ def test_a_given_autocorrelation_lowers_the_error():
 
 @few
 @given(seeds, st.floats(0, 4), st.floats(0, 3), st.sampled_from([0, 5]), st.sampled_from([0, 1]))
+@example(90, 1.0, 1.0, 0, 0)  # the other features move together by chance
 def test_a_feature_that_is_constant_in_one_class(seed, log_unit, decades, offset, level):
     labels = np.arange(400) % 2
     others = (gaussian(400, 6, seed) + offset) * np.logspace(log_unit, log_unit + decades, 6)

@@ -51,8 +51,8 @@ def _harmonic_mean(values: Floats) -> float:
 
 
 def _mostly_moves(table: Observations) -> Mask:
-    """Mark the columns in which over half the values are moves."""
-    return table.sample_weights @ table.off_median > table.coverage() / 2
+    """Mark the columns in which over half the values are moves. Rounding must not decide a tie."""
+    return table.sample_weights @ table.off_median > table.coverage() / 2 + 1e-9
 
 
 def _nearness_to_zero(table: Observations) -> float:
@@ -78,8 +78,8 @@ def likeness_to_returns(table: Observations) -> float:
     """Return 1 if the columns lie about 0, share a unit and plainly move together, and 0 if not.
 
     For independent columns, the variance of the sum of a row's signs is the sum of their variances,
-    within a relative standard error of sqrt(2/n). An excess counts from two standard errors, and
-    fully from four.
+    within a relative standard error of sqrt(2/n). An excess counts from three standard errors, and
+    fully from five.
     """
     weights = table.sample_weights
     signs = np.sign(table.values) * table.off_median
@@ -89,7 +89,7 @@ def likeness_to_returns(table: Observations) -> float:
         return 0.0
     variance_of_sum = weights @ signs.sum(axis=1) ** 2
     z_score = (variance_of_sum / sum_of_variances - 1) / math.sqrt(2 * weights @ weights)
-    move_together = _ramp(z_score, zero_at=2.0, one_at=4.0)
+    move_together = _ramp(z_score, zero_at=3.0, one_at=5.0)
     share_a_unit = _ramp(_spread_of_units(table), zero_at=_MIXED_SPREAD, one_at=_MIXED_SPREAD / 2)
     return _nearness_to_zero(table) * float(move_together * share_a_unit)
 
