@@ -28,6 +28,9 @@ _ALWAYS_SEARCHED = 1.5
 # typical one. White data have 0.03 at the lower of the two sizes.
 _SEARCHED_IF_SINGULAR = 3
 _NEARLY_SINGULAR = 0.003
+# If most rows come in larger groups than this, those are classes. Replicates seldom do, and in a
+# bootstrap one row in 270 does.
+_LARGEST_GROUP = 5
 MOST_LOST = 0.3  # the fraction of the rank that may be lost; the rest must show the edge
 # The log of an eigenvalue k spacings from 0 varies by about 2/k, and this is three times that 2.
 _EDGE_NOISE = 6.0
@@ -135,7 +138,23 @@ def find(rows: Numbers, eigenvalues: Floats | None = None) -> NDArray[np.intp] |
         neighbours_differ = np.median(cosines.diagonal(1)) < _LEAST_COSINE
         if neighbours_differ:  # if not, it is a slow signal, whose rows are no twins
             alike |= _beyond_chance(cosines, n_features)
-    return _groups(alike) if alike.any() else None
+    if not alike.any():
+        return None
+    return _groups(alike, _closer_than_classmates(rows))
+
+
+def _closer_than_classmates(rows: Numbers) -> Mask:
+    """Mark the pairs that are much closer than the typical row is to its fifth nearest.
+
+    The rows of a tight class are alike too, but their differences are the bulk of the spectrum.
+    Rows of equal length whose cosine is c have 1 - c of the squared distance of unrelated ones.
+    """
+    scaled = _unit_columns(rows)
+    products = (scaled @ scaled.conj().T).real
+    squared_distances = products.diagonal() + products.diagonal()[:, None] - 2 * products
+    k = min(_LARGEST_GROUP, len(rows) // 2)  # the row itself is number 0
+    typical = np.median(np.partition(squared_distances, k, axis=1)[:, k])
+    return squared_distances < (1 - _LEAST_COSINE) * typical
 
 
 def _beyond_chance(cosines: Floats, n_features: int) -> Mask:
@@ -158,16 +177,18 @@ def _beyond_chance(cosines: Floats, n_features: int) -> Mask:
     return alike & alike.T
 
 
-def _groups(alike: Mask) -> NDArray[np.intp] | None:
-    """Number the sets of rows that are all like each other, and like no other row.
+def _groups(alike: Mask, close: Mask) -> NDArray[np.intp] | None:
+    """Number the sets of rows that are all alike and close, and like no other row.
 
     A chain, as of a slow signal, is no such set.
     """
     n_samples = len(alike)
+    is_close_to_its_likes = (close | ~alike).all(axis=1)
     alike = alike | np.eye(n_samples, dtype=bool)
     leaders = alike.argmax(axis=1)  # the first row that each is like, which may be itself
     like_leader = alike[leaders]
     agrees = (alike == like_leader).all(axis=1)  # it is like just the rows that its leader is like
+    agrees &= is_close_to_its_likes
     # Row j is a fellow of row i if it agrees, and has the same leader.
     fellows = agrees & (leaders == leaders[:, None])
     has_outsider = (like_leader & ~fellows).any(axis=1)

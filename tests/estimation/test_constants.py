@@ -23,6 +23,7 @@ from benchmarks.spoilt import (
 from ..common import gaussian
 from .test_robust import awkward
 from .test_robust_properties import (
+    error_on_tight_classes,
     error_on_trends,
     errors_from_the_sample,
     frozen_weight,
@@ -397,6 +398,12 @@ CASES = [
         0.05,
         partial(twin_collapse, n=30, p=100, n_pairs=3, distance=0.01, from_matrix=True),
         0.4,
+    ),
+    (
+        "twins._LARGEST_GROUP",
+        100,
+        partial(error_on_tight_classes, "robust_covariance", 0, (20,) * 4, 80, 30),
+        0.2,
     ),
     ("twins._EDGE_NOISE", 0.0, partial(excess_loss, "factors", "late starts", p=80, n=40), 0.01),
     (

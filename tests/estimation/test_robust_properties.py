@@ -235,6 +235,22 @@ def test_the_order_moves_a_small_table_by_less_than_its_sampling_error(strength)
     assert max(errors) < np.sqrt(2 / 50)  # the relative error of a Gaussian sample's variance
 
 
+def error_on_tight_classes(name, seed, sizes, n_features, strength):
+    """Return how far the estimate is from the sample covariance, which the classes dominate."""
+    labels = np.random.default_rng(seed).permutation(np.repeat(np.arange(len(sizes)), sizes))
+    X = strength * gaussian(len(sizes), n_features, seed + 1)[labels]
+    X += gaussian(*X.shape, seed)
+    return np.linalg.norm(getattr(sf, name)(X) - np.cov(X.T)) / np.linalg.norm(np.cov(X.T))
+
+
+@pytest.mark.parametrize("name", ["shrink_covariance", "robust_covariance"])
+@pytest.mark.parametrize("sizes", [(20, 20, 20, 20), (45, 35)])
+@pytest.mark.parametrize("n_features", [30, 80, 300])
+@pytest.mark.parametrize("strength", [3, 30])
+def test_tight_classes_are_not_twins(name, sizes, n_features, strength):
+    assert error_on_tight_classes(name, 0, sizes, n_features, strength) < 0.2
+
+
 def error_on_trends(seed):
     """Return the error, from the sample's covariance, of two strong waves in white noise."""
     waves = np.cos(np.outer(np.linspace(0, np.pi, 400), [1, 2]))
