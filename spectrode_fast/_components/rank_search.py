@@ -54,8 +54,8 @@ def _start(
     A strong, slow signal, such as a trend or the class by which the rows are sorted, passes for
     autocorrelated noise, and the filter would then hide it from every test. But noise is slow in
     all directions, and a signal in a few. So the search starts from the first wide gap below which
-    the autocorrelation has fallen. Denoising starts from the last gap in any case: to keep slow
-    noise does no harm, and to erase a signal does.
+    the autocorrelation has fallen. Denoising goes on until nothing can be hidden, or to the last
+    gap: to keep slow noise does no harm, and to erase a signal does.
     """
     work = np.empty(data.rows.shape, data.rows.dtype)  # shared: `rescale` keeps nothing in it
     search = Search(data, gaps, spectrum, noise, work)
@@ -64,7 +64,7 @@ def _start(
         search.rescale()
         if not search.scaling_moved:
             break
-    rho = search.scaling.autocorrelation
+    rho = search.scaling.filter_strength()
     if rho < _MIN_HIDING or max_rank == 0:
         return search
 
@@ -75,13 +75,15 @@ def _start(
     unfiltered.update_all_eigenpairs()
     unfiltered.work_scaling = None
     ranks = np.unique(np.minimum(unfiltered.ranks_at_gaps(), max_rank))
-    for rank in ranks[-1:] if for_denoising else ranks:
+    harmless = _MIN_HIDING if for_denoising else _SLOW_SIGNAL_LEAVES * rho
+    from_gap = search
+    for rank in ranks:
         from_gap = copy.copy(unfiltered)
         from_gap.rank = int(rank)
         from_gap.rescale()
-        if for_denoising or from_gap.scaling.autocorrelation < _SLOW_SIGNAL_LEAVES * rho:
+        if from_gap.scaling.filter_strength() < harmless:
             return from_gap
-    return search
+    return from_gap if for_denoising else search
 
 
 def fit_scaling(

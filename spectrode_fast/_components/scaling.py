@@ -50,6 +50,12 @@ class Scaling(NamedTuple):
         """Say whether `whiten` leaves the rows as they are, and scales only the columns."""
         return self.autocorrelation == 0 and bool((self.row_variances == 1).all())
 
+    def filter_strength(self) -> float:
+        """Return the root mean square of the correlations by which `whiten` filters the rows."""
+        if self.row_autocorrelations is None:
+            return abs(self.autocorrelation)
+        return math.sqrt(_mean_square(self.row_autocorrelations))
+
     def _whiten_rows(self, rows: Numbers) -> None:
         if not self.rows_are_alike():
             scales = 1 / np.sqrt(self.row_variances)

@@ -102,3 +102,13 @@ def test_outlying_rows_are_not_a_slow_signal(rho):
     noise = autoregression(gaussian(300, 60), rho)
     noise[[50, 150, 250]] *= np.array([[30], [20], [12]])
     assert np.mean((sf.denoise(signal + noise) - signal) ** 2) < 0.05 * np.mean(noise**2)
+
+
+@pytest.mark.parametrize("labels", ["alternating", "shuffled"])
+def test_two_classes_in_any_order_are_not_autocorrelated_noise(labels):
+    for seed in range(30):
+        signs = np.resize([-1.0, 1.0], (50, 1))
+        if labels == "shuffled":
+            signs = np.random.default_rng(seed).permutation(signs)
+        signal = 30 * signs @ dense(1, 15)
+        assert np.mean((sf.denoise(signal + gaussian(50, 15, seed)) - signal) ** 2) < 0.5
