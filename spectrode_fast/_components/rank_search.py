@@ -16,9 +16,10 @@ from .prepared import Prepared
 from .rank_tests import WhiteNoise
 from .search_state import ScaledFit, Search
 
-# Of the autocorrelation, at most. It lies between the half that a slow signal leaves in AR(0.5)
-# noise, and the nine tenths that the leading directions of AR(0.99) noise leave at 300 x 100.
-_SLOW_SIGNAL_LEAVES = 2 / 3
+# Components are a slow signal if less than this share of the autocorrelation is left without them.
+# A slow signal in AR(0.5) noise leaves half, and the leading directions of AR(0.99) noise leave
+# nine tenths at 300 x 100.
+_MAX_SHARE_LEFT = 2 / 3
 # The least autocorrelation whose filter can hide a signal. Below it, the filter keeps
 # (1 - rho)^2, about half or more, of a slow signal's power.
 _MIN_HIDING = 0.3
@@ -59,7 +60,6 @@ def _start(
     """
     work = np.empty(data.rows.shape, data.rows.dtype)  # shared: `rescale` keeps nothing in it
     search = Search(data, gaps, spectrum, noise, work)
-    columns_alone = search.scaling
     for _ in range(_FIRST_ROUNDS):
         search.rescale()
         if not search.scaling_moved:
@@ -70,12 +70,9 @@ def _start(
 
     # The rows are scaled, or each outlier would make a gap.
     unfiltered = Search(data, gaps, spectrum, noise, work)
-    unfiltered.scaling = columns_alone._replace(row_variances=search.scaling.row_variances)
-    unfiltered.is_current = False
-    unfiltered.update_all_eigenpairs()
-    unfiltered.work_scaling = None
+    unfiltered.scale_rows(search.scaling.row_variances)
     ranks = np.unique(np.minimum(unfiltered.ranks_at_gaps(), max_rank))
-    harmless = _MIN_HIDING if for_denoising else _SLOW_SIGNAL_LEAVES * rho
+    harmless = _MIN_HIDING if for_denoising else _MAX_SHARE_LEFT * rho
     from_gap = search
     for rank in ranks:
         from_gap = copy.copy(unfiltered)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.types import Ints, Numbers
+from .._base.types import Floats, Ints, Numbers
 from .._sample.diagnosis import squared_lengths
 from .blocks import subtract_product
 from .eigenpairs import Spectrum, leading_eigenpairs
@@ -149,6 +149,13 @@ class Search:
             self.spectrum = _subspace_step(whitened, self.data.n, np.column_stack([tracked, spare]))
             self.trace = np.vdot(whitened, whitened).real / self.data.n
             self.is_current = True
+
+    def scale_rows(self, row_variances: Floats) -> None:
+        """Take these variances for the rows, and find the whole spectrum under them."""
+        self.scaling = self.scaling._replace(row_variances=row_variances)
+        self.is_current = False
+        self.update_all_eigenpairs()
+        self.work_scaling = None  # a copy of this search may overwrite the working array
 
     def _refill(self, gaps: Gaps, components: Spectrum, new: Scaling) -> None:
         """Improve the fill, and measure its change against the noise of the `new` scaling."""

@@ -65,7 +65,8 @@ def _without_rounding(values: Floats, *, rounding: float, bound: float) -> Float
     levels = np.sort(np.append(values[values > rounding], rounding))
     n_scattered = int(np.count_nonzero(levels <= min(_SCATTER * rounding, bound)))
     n_scattered = min(n_scattered, 1 + _MOST_BEYOND)
-    # Double precision rounds by up to p eps, even where a constant column shows far less.
+    # That limit on the number does not hold close to the rounding, nor below p eps: double
+    # precision rounds by that much, even where a constant column shows far less.
     unresolved = max(CLEARLY_NULL * rounding, values.size * EPS * largest)
     n_unresolved = int(np.count_nonzero(levels <= min(unresolved, bound)))
     n_candidates = min(max(n_scattered, n_unresolved), levels.size - 1)

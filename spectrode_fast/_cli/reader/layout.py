@@ -106,10 +106,11 @@ def _end_of_settings(rows: list[Row], shape: Shape) -> int:
     for i, row in enumerate(undated):
         if row.n_filled == shape.width and all(map(is_text, shape.value_cells(row))):
             last_names = i
+    if last_names == 0:
+        return 0
     labels = [row.cells[0] for row in thinned(rows[last_names + 1 :])]
-    return (
-        last_names if last_names and labels and dates.preview_readings("", labels).are_dates else 0
-    )
+    is_dated = bool(labels) and dates.preview_readings("", labels).are_dates
+    return last_names if is_dated else 0
 
 
 def _first_like_data(rows: list[Row], shape: Shape) -> int:

@@ -107,7 +107,8 @@ def _towards_the_sample(
         sample_mean, shift = consistency.move_mean(rows, weights, n_effective)
         if rounds.gap_covariance is not None and shift.any():
             # The fills follow the mean, so the whole move solves d = shift + fill_response @ d.
-            shift[:] = np.linalg.solve(np.eye(shift.size) - rounds.fill_response, shift)
+            fill_response = rounds.gap_covariance @ rounds.fill_precision
+            shift[:] = np.linalg.solve(np.eye(shift.size) - fill_response, shift)
         mean = mean + shift * rounds.scale
         rows = rows - sample_mean
         # Bessel's correction, kept finite where one row has nearly all the weight.

@@ -92,7 +92,7 @@ class Rounds:
     rows : the result of that, with the gaps filled
     weights : the rows' weights in the scatter: sample weight * row weight * n / (n - 1)
     gap_covariance : the covariance that the filling leaves out, or None if there are no gaps
-    fill_response : the matrix that takes a move of the mean to that of the fills' part in it
+    fill_precision : the precision matrix by which the gaps were last filled
     """
 
     # `run` sets these.
@@ -103,7 +103,7 @@ class Rounds:
     scale: Floats
     rows: Floats
     weights: Floats
-    fill_response: Floats
+    fill_precision: Floats
 
     def __init__(
         self,
@@ -225,7 +225,7 @@ class Rounds:
                 self.table.sample_weights,
                 after_batch=self._report_progress,
             )
-            self.fill_response = self.gap_covariance @ precision
+            self.fill_precision = precision
         if self.table.centred:
             self.rows, shift = data.centred(self.rows, weights / weights.sum())
             self.mean = self.mean + shift * self.scale

@@ -14,6 +14,7 @@ from .observations import Observations, median
 # The share of the principal components that is tested. With all of a wide table's, no order of the
 # rows would show. By trial.
 _LEADING = 1 / 3
+_RANK_TOLERANCE = 1e-6  # of the largest singular value; a round value above single precision
 _SORT_KEYS = 2  # columns, such as a number and a date, that may be slow in any table
 _FOLDS = 5  # the usual number
 # The rows on each side of a held-out block would give it away, so this share of a block is left out
@@ -53,6 +54,13 @@ def _standardised(table: Observations, row_weights: Floats) -> Floats:
 def _lag_one(rows: Floats, *, centred: bool) -> Floats:
     """Return the correlations at lag 1 of columns of length 1. Centring lowered them by 1/n."""
     return np.einsum("ij,ij->j", rows[1:], rows[:-1]) + centred / len(rows)
+
+
+def _principal_components(rows: Floats) -> tuple[Floats, Floats, int]:
+    """Return the components, as columns of length 1, their eigenvalues, and the numerical rank."""
+    components, singular_values, _ = np.linalg.svd(rows, full_matrices=False)
+    rank = int(np.count_nonzero(singular_values > _RANK_TOLERANCE * singular_values[0]))
+    return components, singular_values**2, rank
 
 
 def _is_material(rho: float) -> bool:
@@ -99,8 +107,7 @@ def _is_evidently_autocorrelated(rows: Floats, *, centred: bool) -> bool:
     if not _is_material(abs(rho) + 2 * standard_error):  # the usual 95% range leaves no doubt
         return False
 
-    components, singular_values, _ = np.linalg.svd(rows, full_matrices=False)
-    rank = np.count_nonzero(singular_values > 1e-6 * singular_values[0])
+    components, _, rank = _principal_components(rows)
     n_leading = max(math.ceil(_LEADING * rank), 1)
     rho = float(_lag_one(components[:, :n_leading], centred=centred).mean())
     standard_error = math.sqrt((1 - n_leading / n_samples) / (n_leading * n_samples))
@@ -185,9 +192,7 @@ def is_slow_in_few_directions(table: Observations, row_weights: Floats) -> bool:
     """
     rows = _standardised(table, row_weights)
     n_samples = len(rows)
-    components, singular_values, _ = np.linalg.svd(rows, full_matrices=False)
-    eigenvalues = singular_values**2
-    rank = int(np.count_nonzero(singular_values > 1e-6 * singular_values[0]))
+    components, eigenvalues, rank = _principal_components(rows)
     by_component = _lag_one(components, centred=table.centred)
 
     def rho_without(k: int) -> float:

@@ -191,7 +191,9 @@ def find_stale_columns(table: Observations, max_assumed_variance: float) -> Stal
     if not (staleness.any() or frozen_share.any()):
         zeros = staleness
         never = np.full(table.n_features, np.inf)
-        return StaleColumns(zeros, own_variance=zeros, betas=zeros, remarked_variance=never)
+        return StaleColumns(
+            least_variance=zeros, own_variance=zeros, betas=zeros, remarked_variance=never
+        )
     moments = weighted_moments(table, np.ones(table.sample_weights.size))
     n_moves = np.maximum(move_rate * table.n_effective(), 1)
     both_ways = _moves_both_ways(table, move_rate, n_moves)
